@@ -1,0 +1,1 @@
+"""Rates, error-rate sweeps and the paper's figures."""

@@ -1,0 +1,1 @@
+"""Propagation, impairments and target scenes."""

@@ -1,0 +1,81 @@
+"""The entry point: registers the commands and turns faults into messages and exit codes."""
+
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from majorcom._version import __version__
+from majorcom.errors import MajorcomError
+
+COMMANDS = (
+    *("demo", "info", "tx", "rx", "channel", "loopback", "radar"),
+    *("ber", "rate", "codebook", "reproduce", "calibrate", "bench", "grc", "doctor"),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gr-majorcom {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A radar and a data link in the same pulses (MAJoRCom). Start with `majorcom demo`.
+
+    Exit status: 0 done; 1 ran, but data is missing or no signal was found; 2 bad input.
+    """
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    """The application, with only the command that `arguments` name if they name one."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        if importlib.util.find_spec(f"majorcom.cli.{name}"):
+            app.command(name)(getattr(importlib.import_module(f"majorcom.cli.{name}"), name))
+    return app
+
+
+def _fail(message: object, status: int = 2) -> None:
+    print(f"majorcom: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line; always ends with `SystemExit`."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    logging.basicConfig(format="majorcom: %(levelname)s: %(message)s")
+    # Unwinding on SIGTERM as on Ctrl-C removes unfinished files.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        try:
+            build_app(arguments)(arguments, prog_name="majorcom")
+        finally:
+            sys.stdout.flush()
+    except MajorcomError as error:
+        _fail(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
+    except MemoryError:
+        _fail("out of memory; use fewer antennas, tones or pulses")
+    except KeyboardInterrupt:
+        _fail("interrupted", 128 + signal.SIGINT)

@@ -1,0 +1,1 @@
+"""From pulses back to words: tone detection and the decoders."""

@@ -1,0 +1,1 @@
+"""Recordings, sockets and calibration files."""

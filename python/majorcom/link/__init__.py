@@ -1,0 +1,1 @@
+"""Frames, coding, acquisition, tracking and packets."""

@@ -1,0 +1,1 @@
+"""From bits to pulses: ranking, codebooks, the mapper and the synthesizer."""

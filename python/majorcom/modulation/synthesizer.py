@@ -1,0 +1,95 @@
+"""From words to the samples of a phased array."""
+
+from collections import deque
+
+import numpy as np
+
+from majorcom import fields
+from majorcom.arrays import Array, Samples
+from majorcom.errors import InputError
+from majorcom.jit import kernel
+from majorcom.modulation.waveform import steering_weights, tone_waveforms
+from majorcom.profile import Profile, steering_angle
+
+
+@kernel("void(i2[:], c8[:, ::1], c8[:], i8, i8, c8[::1])", writes=["out"])
+def _render(
+    tones: Array, waveforms: Array, weights: Array, interval: int, skip: int, out: Array
+) -> None:
+    """One antenna's samples, starting `skip` samples into the slot of `tones[0]`."""
+    length = waveforms.shape[1]
+    for pulse in range((skip + len(out) + interval - 1) // interval):
+        start = pulse * interval - skip
+        slot = out[max(start, 0) : start + interval]
+        wave = waveforms[tones[pulse], min(max(-start, 0), length) :]
+        weight = weights[tones[pulse]]
+        active = min(len(wave), len(slot))
+        for i in range(active):
+            slot[i] = wave[i] * weight
+        slot[active:] = 0
+
+
+class Synthesizer:
+    """x_l(t) = w_l(theta, f_l) rect(t / T_p) exp(j 2 pi f_l t), with zeros between pulses.
+
+    `process` turns words into whole pulse slots. `push` and `fill` do the same into buffers of any
+    length, without a copy. The first sample starts a pulse.
+    """
+
+    def __init__(self, profile: Profile, amplitude: float = 1.0) -> None:
+        self.profile = profile
+        self.amplitude = fields.number(amplitude, "amplitude")
+        self.pushed = 0
+        """The words taken so far."""
+        self._waveforms = tone_waveforms(profile).astype(np.complex64)
+        self._queue: deque[tuple[Array, Array]] = deque()
+        self._skip = 0
+        self.steer(profile.steer_degrees)
+
+    def steer(self, degrees: float) -> None:
+        """Point the beam for the words pushed from now on."""
+        self.steer_degrees = steering_angle(degrees)
+        weights = self.amplitude * steering_weights(self.profile, self.steer_degrees)
+        self._weights = weights.astype(np.complex64)
+
+    @property
+    def pending(self) -> int:
+        """The samples that `fill` can give."""
+        pulses = sum(len(words) for words, _ in self._queue)
+        return pulses * self.profile.interval_samples - self._skip
+
+    def push(self, words: Array) -> None:
+        """Queue words, shape (pulses, L_R)."""
+        words = np.asarray(words)
+        if words.ndim != 2 or words.shape[1] != self.profile.tx_antennas:
+            raise InputError(
+                f"words must have shape (pulses, {self.profile.tx_antennas}), not {words.shape}"
+            )
+        if not len(words):
+            return
+        if words.min() < 0 or words.max() >= self.profile.tones:
+            raise InputError(f"tone indices must lie between 0 and {self.profile.tones - 1}")
+        self._queue.append((words.astype(np.int16), self._weights))
+        self.pushed += len(words)
+
+    def fill(self, outputs: Samples) -> int:
+        """Write the next samples into one complex64 buffer per antenna; returns how many."""
+        interval = self.profile.interval_samples
+        done, room = 0, len(outputs[0])
+        while self._queue and done < room:
+            words, weights = self._queue.popleft()
+            count = min(room - done, len(words) * interval - self._skip)
+            for tones, column, out in zip(words.T, weights.T, outputs, strict=True):
+                _render(tones, self._waveforms, column, interval, self._skip, out[done:][:count])
+            done += count
+            finished, self._skip = divmod(self._skip + count, interval)
+            if finished < len(words):
+                self._queue.appendleft((words[finished:], weights))
+        return done
+
+    def process(self, words: Array) -> Array:
+        """The samples of `words`, complex64 of shape (L_R, pulses x interval_samples)."""
+        self.push(words)
+        samples = np.empty((self.profile.tx_antennas, self.pending), np.complex64)
+        self.fill(samples)
+        return samples

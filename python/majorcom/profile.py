@@ -1,0 +1,326 @@
+"""One frozen, validated description of a radio."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from majorcom import fields
+from majorcom.errors import InputError
+from majorcom.pattern_file import MAX_PATTERNS, Patterns, load_patterns, parse_patterns
+from majorcom.textfile import StrPath, read_toml
+
+SPEED_OF_LIGHT = 299_792_458.0
+VERSION = 1
+DEFAULT_PROFILE = "usrp4"
+CODE_RATES = ("1/2", "2/3", "3/4", "5/6")
+MAX_TONES = 1024
+MAX_ANTENNAS = 256
+MAX_INTERVAL_SAMPLES = 1 << 20
+MAX_TONE_SAMPLES = 1 << 23
+
+_FOLDER = Path(__file__).with_name("profiles")
+_COUNTS = {
+    "tones": MAX_TONES,
+    "tones_per_pulse": MAX_ANTENNAS,
+    "tx_antennas": MAX_ANTENNAS,
+    "rx_antennas": MAX_ANTENNAS,
+}
+_UNITS = {
+    "tone_spacing": "Hz",
+    "center_frequency": "Hz",
+    "sample_rate": "Hz",
+    "pulse_duration": "s",
+    "pulse_interval": "s",
+    "element_spacing": "m",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """The waveform, the arrays and the link settings, in SI units.
+
+    Attributes:
+        tones: M, the tones on the grid.
+        tones_per_pulse: K.
+        tx_antennas: L_R, the elements of the radar array.
+        rx_antennas: L_C, the antennas of the link's receiver.
+        tone_spacing: delta f, Hz.
+        center_frequency: the local oscillator, in the middle of the tone grid, Hz.
+        sample_rate: Hz, at least M delta f.
+        pulse_duration: T_p, s; rounded to whole samples.
+        pulse_interval: T_r, s; a whole number of samples.
+        element_spacing: d, m.
+        steer_degrees: theta, from broadside.
+        code_rate: of the LDPC code that the transmitter uses.
+        patterns: None for all antenna patterns, N_b for a designed subset, or the patterns.
+        key: seeds pilots and whitening. Both ends must share it; it is not encryption.
+        tone_only: send data on the tones alone, for channels that hide the patterns.
+
+    >>> load_profile("paper").bits_per_pulse
+    8
+    """
+
+    tones: int
+    tones_per_pulse: int
+    tx_antennas: int
+    rx_antennas: int
+    tone_spacing: float
+    center_frequency: float
+    sample_rate: float
+    pulse_duration: float
+    pulse_interval: float
+    element_spacing: float
+    steer_degrees: float = 0.0
+    code_rate: str = "1/2"
+    patterns: int | Patterns | None = None
+    key: str = dataclasses.field(default="0", repr=False)
+    tone_only: bool = False
+
+    def __post_init__(self) -> None:
+        clean: dict[str, Any] = {
+            name: fields.integer(getattr(self, name), name, 1, high)
+            for name, high in _COUNTS.items()
+        }
+        for name, unit in _UNITS.items():
+            clean[name] = fields.number(getattr(self, name), name, unit)
+            if not 1e-15 < clean[name] < 1e15:
+                raise InputError(f"{name} = {clean[name]:g} must be positive, and in {unit}")
+        clean["steer_degrees"] = steering_angle(self.steer_degrees)
+        clean["code_rate"] = _code_rate(self.code_rate)
+        clean["patterns"] = _patterns(self.patterns)
+        clean["key"] = _key(self.key)
+        clean["tone_only"] = fields.flag(self.tone_only, "tone_only")
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        self._check_grid()
+        self._check_timing()
+        self._check_patterns()
+
+    def _check_grid(self) -> None:
+        for name in ("tones", "tx_antennas"):
+            if self.tones_per_pulse > getattr(self, name):
+                raise InputError(
+                    f"tones_per_pulse = {self.tones_per_pulse} must not exceed "
+                    f"{name} = {getattr(self, name)}"
+                )
+        if self.sample_rate < self.bandwidth * (1 - 1e-9):
+            raise InputError(
+                f"sample_rate = {self.sample_rate:g} must be at least tones x tone_spacing "
+                f"= {self.bandwidth:g} Hz, or the tones alias"
+            )
+        if self.center_frequency <= self.bandwidth / 2:
+            raise InputError(
+                f"center_frequency = {self.center_frequency:g} Hz must exceed half of "
+                f"tones x tone_spacing = {self.bandwidth:g} Hz; write it as 2.45e9 or '2.45 GHz'"
+            )
+
+    def _check_timing(self) -> None:
+        interval = self.pulse_interval * self.sample_rate
+        if interval > MAX_INTERVAL_SAMPLES:
+            raise InputError(
+                f"pulse_interval x sample_rate = {interval:g} samples is past the limit of "
+                f"{MAX_INTERVAL_SAMPLES}; pulse_interval is in seconds"
+            )
+        if self.pulse_samples >= self.interval_samples:
+            raise InputError(
+                f"pulse_duration = {self.pulse_duration:g} must be shorter than "
+                f"pulse_interval = {self.pulse_interval:g}, by a sample at least"
+            )
+        if abs(interval - self.interval_samples) > 1e-6 * interval:
+            raise InputError(
+                f"pulse_interval x sample_rate = {interval:.9g} must be a whole number of "
+                f"samples; the nearest pulse_interval is {round(interval) / self.sample_rate:.9g}"
+            )
+        if self.pulse_samples < self.tones:
+            raise InputError(
+                f"pulse_duration x sample_rate = {self.pulse_samples} samples must be at least "
+                f"tones = {self.tones}, or the tones cannot be told apart"
+            )
+        if self.pulse_samples * self.tones > MAX_TONE_SAMPLES:
+            raise InputError(
+                f"tones x samples per pulse = {self.pulse_samples * self.tones} is past the "
+                f"limit of {MAX_TONE_SAMPLES}; shorten pulse_duration"
+            )
+
+    def _check_patterns(self) -> None:
+        if isinstance(self.patterns, int) and self.patterns > self.all_patterns:
+            raise InputError(
+                f"patterns = {self.patterns} must not exceed the {self.all_patterns} ways to "
+                f"share {self.tx_antennas} antennas among {self.tones_per_pulse} tones"
+            )
+        if isinstance(self.patterns, tuple):
+            legal = [slot for slot, size in enumerate(self.slot_sizes) for _ in range(size)]
+            for pattern in self.patterns:
+                if sorted(pattern) != legal:
+                    raise InputError(
+                        f"the pattern {list(pattern)} must be a reordering of {legal} to suit "
+                        f"tx_antennas = {self.tx_antennas} and "
+                        f"tones_per_pulse = {self.tones_per_pulse}"
+                    )
+
+    @property
+    def pulse_samples(self) -> int:
+        """L_T."""
+        return round(self.pulse_duration * self.sample_rate)
+
+    @property
+    def interval_samples(self) -> int:
+        return round(self.pulse_interval * self.sample_rate)
+
+    @property
+    def bandwidth(self) -> float:
+        """M delta f, Hz."""
+        return self.tones * self.tone_spacing
+
+    @property
+    def tone_offsets(self) -> tuple[float, ...]:
+        """Each tone's distance from `center_frequency`, Hz, lowest first."""
+        return tuple((m - (self.tones - 1) / 2) * self.tone_spacing for m in range(self.tones))
+
+    @property
+    def tone_cycles(self) -> float:
+        """T_p delta f, for the pulse as it is sampled."""
+        return self.pulse_samples * self.tone_spacing / self.sample_rate
+
+    @property
+    def orthogonal(self) -> bool:
+        """Whether the tones are orthogonal over a pulse."""
+        return round(self.tone_cycles) > 0 and abs(math.remainder(self.tone_cycles, 1)) < 1e-6
+
+    @property
+    def slot_sizes(self) -> tuple[int, ...]:
+        """Antennas on each tone of a pulse, lowest tone first; the lowest take any spare ones."""
+        size, spare = divmod(self.tx_antennas, self.tones_per_pulse)
+        return tuple(size + (slot < spare) for slot in range(self.tones_per_pulse))
+
+    @property
+    def tone_set_count(self) -> int:
+        return math.comb(self.tones, self.tones_per_pulse)
+
+    @property
+    def all_patterns(self) -> int:
+        """The ways to share the antennas among the tones of a pulse."""
+        return math.factorial(self.tx_antennas) // math.prod(map(math.factorial, self.slot_sizes))
+
+    @property
+    def pattern_count(self) -> int:
+        """The antenna patterns in use."""
+        if isinstance(self.patterns, tuple):
+            return len(self.patterns)
+        return self.patterns or self.all_patterns
+
+    @property
+    def tone_bits(self) -> int:
+        return self.tone_set_count.bit_length() - 1
+
+    @property
+    def pattern_bits(self) -> int:
+        return self.pattern_count.bit_length() - 1
+
+    @property
+    def bits_per_pulse(self) -> int:
+        """Before coding and framing."""
+        return self.tone_bits + self.pattern_bits
+
+    def replace(self, **changes: Any) -> "Profile":
+        """A validated copy with other values, which may be typed text such as "2.45 GHz"."""
+        return dataclasses.replace(self, **fields.table(changes, KEYS, "the profile"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the key, as plain values that `from_dict` reads back."""
+        values = {name: getattr(self, name) for name in KEYS if name != "key"}
+        if isinstance(self.patterns, tuple):
+            values["patterns"] = [list(pattern) for pattern in self.patterns]
+        return {"version": VERSION} | {k: v for k, v in values.items() if v is not None}
+
+    @staticmethod
+    def from_dict(raw: object, where: str = "the profile", folder: Path | None = None) -> "Profile":
+        """A profile from stored values. Missing keys come from the built-in one named by `base`.
+
+        A codebook file is looked for in `folder`, and is refused when there is none.
+        """
+        for key, value in raw.items() if isinstance(raw, Mapping) else ():
+            if str(key).lower() == "version":
+                fields.check_version(value, VERSION, where)
+        values = fields.table(raw, (*KEYS, "version", "base"), where)
+        values.pop("version", None)
+        if _names_file(values.get("patterns")):
+            if folder is None:
+                raise InputError(f"{where} must list its patterns, not name a file")
+            values["patterns"] = folder / values["patterns"]
+        base = fields.choice(values.pop("base", DEFAULT_PROFILE), "base", profile_names())
+        try:
+            return Profile(**(_built_in(base) | values))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+
+
+KEYS = tuple(field.name for field in dataclasses.fields(Profile))
+
+
+def steering_angle(value: object) -> float:
+    """A checked beam direction, in degrees from broadside."""
+    degrees = fields.number(value, "steer_degrees", "deg")
+    if abs(degrees) > 90:
+        raise InputError(f"steer_degrees = {degrees:g} must lie between -90 and 90")
+    return degrees
+
+
+def _code_rate(value: object) -> str:
+    text = str(value).replace(" ", "")
+    return fields.choice({"0.5": "1/2", "0.75": "3/4"}.get(text, text), "code_rate", CODE_RATES)
+
+
+def _key(value: object) -> str:
+    text = value if isinstance(value, str) else str(fields.integer(value, "key"))
+    if len(text) > 1024 or not text.isprintable():
+        raise InputError("key must be a whole number, or printable text of up to 1024 characters")
+    return text
+
+
+def _names_file(value: object) -> bool:
+    if not isinstance(value, str) or value.strip().lower() in ("", "all"):
+        return False
+    try:
+        float(value)
+    except ValueError:
+        return True
+    return False
+
+
+def _patterns(value: Any) -> int | Patterns | None:
+    if isinstance(value, os.PathLike) or _names_file(value):
+        return load_patterns(value)
+    if value is None or (isinstance(value, str) and value.strip().lower() in ("", "all")):
+        return None
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return parse_patterns(value, "patterns")
+    return fields.integer(value, "patterns", 1, MAX_PATTERNS)
+
+
+def profile_names() -> list[str]:
+    """The built-in profiles."""
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def _built_in(name: str) -> dict[str, Any]:
+    values = read_toml(_FOLDER / f"{name}.toml")
+    del values["version"]
+    return values
+
+
+def load_profile(source: StrPath | Profile = DEFAULT_PROFILE, /, **changes: Any) -> Profile:
+    """A built-in profile by name, or one from a TOML file, with any keys changed."""
+    if isinstance(source, Profile):
+        return source.replace(**changes)
+    name = str(source)
+    is_built_in = isinstance(source, str) and name.strip().lower() in profile_names()
+    if not is_built_in and (os.path.exists(name) or Path(name).suffix or os.sep in name):
+        profile = Profile.from_dict(read_toml(name), name, Path(name).parent)
+    else:
+        profile = Profile(**_built_in(fields.choice(name, "profile", profile_names())))
+    return profile.replace(**changes)

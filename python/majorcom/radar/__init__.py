@@ -1,0 +1,1 @@
+"""From echoes to detections and tracks."""

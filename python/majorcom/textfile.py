@@ -1,0 +1,90 @@
+"""Reads the files that people type, however their editor saved them."""
+
+import codecs
+import json
+import os
+import tomllib
+from typing import Any
+
+from majorcom.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 16 << 20
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-16-be" if data[:1] == b"\0" else "utf-8"
+
+
+def decode_text(data: bytes, where: str) -> str:
+    """Text with LF line ends from UTF-8, UTF-16 or UTF-32 bytes; `where` names them in errors."""
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{where} is larger than the limit of {MAX_TEXT_BYTES >> 20} MB")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(f"{where}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: StrPath) -> str:
+    """The text of a file of at most `MAX_TEXT_BYTES`."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return decode_text(data, str(path))
+
+
+def read_toml(path: StrPath) -> dict[str, Any]:
+    """The table in a TOML file."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. "
+            'Text and numbers with a unit need quotes, as in "2.45 GHz"'
+        ) from None
+
+
+def parse_json(text: str, where: str) -> dict[str, Any]:
+    """The object in JSON text. A key given twice with different values is refused."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table and table[key] != value:
+                raise ValueError(f"the key {key!r} is given twice")
+            table[key] = value
+        return table
+
+    try:
+        content = json.loads(text, object_pairs_hook=unique)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where} is not valid JSON: {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{where} must hold a JSON object, in braces")
+    return content
+
+
+def read_json(path: StrPath) -> dict[str, Any]:
+    """The object in a JSON file."""
+    return parse_json(read_text(path), str(path))
