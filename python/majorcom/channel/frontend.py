@@ -1,0 +1,32 @@
+"""What a receiver's analogue stages and converter do to the samples."""
+
+import math
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.channel.settings import ChannelSettings
+
+
+def apply_frontend(samples: Array, settings: ChannelSettings, dc: Array, power: float) -> Array:
+    """IQ imbalance, DC, ADC and gain on contiguous complex64 (antennas, n), in place.
+
+    `dc` has shape (antennas, 1). `power`, the mean during a pulse, sets the ADC's full scale.
+    """
+    if settings.iq_gain_db or settings.iq_phase_degrees:
+        gain, skew = 10 ** (settings.iq_gain_db / 20), math.radians(settings.iq_phase_degrees)
+        samples.imag *= gain * math.cos(skew)
+        samples.imag -= gain * math.sin(skew) * samples.real
+    if settings.dc_offset:
+        samples += dc
+    rails = samples.view(np.float32)
+    if settings.adc_bits:
+        levels = 1 << (settings.adc_bits - 1)
+        step = math.sqrt(power / 2) * 10 ** (settings.adc_headroom_db / 20) / levels
+        rails /= step
+        np.clip(np.floor(rails, out=rails), -levels, levels - 1, out=rails)
+        rails += 0.5
+        rails *= step
+    if settings.gain != 1:
+        rails *= settings.gain
+    return samples

@@ -1,0 +1,92 @@
+"""What a simulated channel does, as one validated value. Imports no NumPy."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from majorcom import fields
+from majorcom.errors import InputError
+
+MODELS = ("rayleigh", "rician", "los", "decay", "awgn", "identity")
+FADING_MODELS = ("rayleigh", "rician")
+
+
+def _number(default: float, unit: str, low: float, high: float, text: str) -> Any:
+    return dataclasses.field(
+        default=default, metadata={"unit": unit, "low": low, "high": high, "help": text}
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelSettings:
+    """Propagation and impairments. Each field's `metadata` holds its unit, range and meaning.
+
+    >>> ChannelSettings(snr_db="-10 dB").sigma ** 2
+    10.000000000000002
+    """
+
+    model: str = dataclasses.field(
+        default="rayleigh", metadata={"help": f"The channel matrix: {', '.join(MODELS)}."}
+    )
+    snr_db: float = _number(
+        math.inf, "dB", -200, math.inf, "1/sigma^2 per sample and antenna; inf adds no noise."
+    )
+    delay: float = _number(0.0, "samples", 0, 1 << 21, "Delay of the first path; any fraction.")
+    carrier_ppm: float = _number(0.0, "ppm", -1e4, 1e4, "Carrier offset, of the centre frequency.")
+    clock_ppm: float = _number(0.0, "ppm", -1e4, 1e4, "How fast the sender's sample clock runs.")
+    paths: int = _number(1, "", 1, 32, "Scattered paths of equal mean power.")
+    delay_spread: float = _number(
+        0.0, "samples", 0, 1 << 16, "Later paths arrive within this of the first."
+    )
+    doppler: float = _number(0.0, "Hz", 0, 1e9, "Largest Doppler shift of the fading.")
+    linewidth: float = _number(0.0, "Hz", 0, 1e9, "Phase noise: the oscillators' 3 dB linewidth.")
+    rician_k_db: float = _number(6.0, "dB", -100, 100, "Direct over scattered power (rician).")
+    departure_degrees: float = _number(
+        0.0, "deg", -90, 90, "Direction of the receiver, seen from the array (los, rician)."
+    )
+    arrival_degrees: float = _number(
+        0.0, "deg", -90, 90, "Direction of the array, seen from the receiver (los, rician)."
+    )
+    dc_offset: float = _number(0.0, "", 0, 1e6, "DC amplitude, relative to one element's.")
+    iq_gain_db: float = _number(0.0, "dB", -40, 40, "IQ imbalance: gain of Q over I.")
+    iq_phase_degrees: float = _number(0.0, "deg", -90, 90, "IQ imbalance: skew of Q.")
+    adc_bits: int = _number(0, "", 0, 24, "ADC bits for each of I and Q; 0 does not quantise.")
+    adc_headroom_db: float = _number(
+        12.0, "dB", -40, 120, "ADC full scale over the mean level during a pulse."
+    )
+    gain: float = _number(1.0, "", 1e-12, 1e12, "Factor on the output, noise included.")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", fields.choice(self.model, "model", MODELS))
+        for field in dataclasses.fields(self)[1:]:
+            object.__setattr__(self, field.name, _checked(field, getattr(self, field.name)))
+        if self.model not in FADING_MODELS and (self.paths > 1 or self.doppler):
+            raise InputError(
+                f"the {self.model} model has one fixed path; for paths or doppler use the "
+                "rayleigh or rician model"
+            )
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of the complex noise, before `gain`."""
+        return 10 ** (-self.snr_db / 20)
+
+    def replace(self, **changes: Any) -> "ChannelSettings":
+        """A validated copy with other values, which may be typed text such as "20 Hz"."""
+        names = [field.name for field in dataclasses.fields(self)]
+        return dataclasses.replace(self, **fields.table(changes, names, "the channel settings"))
+
+
+def _checked(field: dataclasses.Field, value: object) -> float:
+    unit, low, high = (field.metadata[key] for key in ("unit", "low", "high"))
+    if field.type is int:
+        return fields.integer(value, field.name, low, high)
+    if high == math.inf and str(value).strip().lower() in ("inf", "+inf", "infinity"):
+        return math.inf
+    result = fields.number(value, field.name, unit)
+    if not low <= result <= high:
+        raise InputError(
+            f"{field.name} = {result:g} must lie between {low:.8g} and {high:.8g} {unit}".strip()
+        )
+    return result

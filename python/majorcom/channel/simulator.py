@@ -1,0 +1,83 @@
+"""The whole channel, from the array's samples to the receiver's."""
+
+import numpy as np
+
+from majorcom.arrays import Array, Samples, sample_rows
+from majorcom.channel.frontend import apply_frontend
+from majorcom.channel.noise import NoiseSource
+from majorcom.channel.oscillator import Oscillator
+from majorcom.channel.paths import Paths
+from majorcom.channel.propagation import Propagation
+from majorcom.channel.settings import ChannelSettings
+from majorcom.errors import InputError
+from majorcom.profile import Profile
+
+MAX_DELAYED_SAMPLES = 1 << 24
+MAX_PATH_GAINS = 1 << 18
+
+
+class Channel:
+    """Paths and clock drift, carrier offset and phase noise, noise, then the receiver's front end.
+
+    The SNR is 1/sigma^2, for input elements of unit modulus. Each effect has its own random
+    stream, so changing one setting leaves the others' draws as they were.
+
+    Attributes:
+        paths: the channel that was drawn, for checking results; no receiver may see it.
+    """
+
+    def __init__(
+        self, profile: Profile, settings: ChannelSettings, rng: np.random.Generator
+    ) -> None:
+        _check(profile, settings)
+        self.profile = profile
+        self.settings = settings
+        paths, walk, noise, dc = map(np.random.default_rng, rng.integers(1 << 63, size=4))
+        self.paths = Paths(profile, settings, paths)
+        self._propagation = Propagation(self.paths, settings.clock_ppm * 1e-6)
+        self._oscillator = Oscillator(0.0, settings.linewidth / profile.sample_rate, walk)
+        self._noise = NoiseSource(noise)
+        turns = dc.random((profile.rx_antennas, 1))
+        self._dc = (settings.dc_offset * np.exp(2j * np.pi * turns)).astype(np.complex64)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Change the noise level from the next output on; any thread may call this."""
+        self.settings = self.settings.replace(snr_db=snr_db)
+
+    def set_carrier_ppm(self, carrier_ppm: float) -> None:
+        """Change the carrier offset from the next output on, with no jump in phase."""
+        self.settings = self.settings.replace(carrier_ppm=carrier_ppm)
+
+    def process(self, samples: Samples) -> Array:
+        """From (L_R, n) to what is ready, complex64 (L_C, m); under 100 samples are held back."""
+        rows = sample_rows(samples, self.profile.tx_antennas, "the channel")
+        return self._receive(self._propagation.process(rows))
+
+    def flush(self) -> Array:
+        """The end of the output, once the input has ended."""
+        return self._receive(self._propagation.flush())
+
+    def _receive(self, samples: Array) -> Array:
+        profile, settings = self.profile, self.settings
+        offset = settings.carrier_ppm * 1e-6 * profile.center_frequency
+        self._oscillator.frequency = offset / profile.sample_rate
+        self._noise.add(self._oscillator.rotate(samples), settings.sigma)
+        power = profile.tx_antennas + settings.sigma**2 + settings.dc_offset**2
+        return apply_frontend(samples, settings, self._dc, power)
+
+
+def _check(profile: Profile, settings: ChannelSettings) -> None:
+    for name in ("doppler", "linewidth"):
+        if getattr(settings, name) > profile.sample_rate / 1000:
+            raise InputError(
+                f"{name} = {getattr(settings, name):g} Hz is past the limit of a thousandth of "
+                f"the sample rate, {profile.sample_rate / 1000:g} Hz"
+            )
+    longest = MAX_DELAYED_SAMPLES // max(profile.tx_antennas, profile.rx_antennas)
+    if settings.delay + settings.delay_spread > longest:
+        raise InputError(
+            f"delay + delay_spread is past the limit of {longest} samples for these arrays"
+        )
+    most = MAX_PATH_GAINS // (profile.tx_antennas * profile.rx_antennas)
+    if settings.paths > most:
+        raise InputError(f"paths = {settings.paths} is past the limit of {most} for these arrays")
