@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.ldpc import awgn_llrs, parity_checks, sum_product
 
 from majorcom.errors import InputError
 from majorcom.link.ldpc import LdpcCode
+from support.ldpc import awgn_llrs, parity_checks, sum_product
 
 # Eb/N0 in dB at which about a third of the words fail.
 WATERFALL = {"1/2": 1.0, "2/3": 1.75, "3/4": 2.25, "5/6": 2.95}
@@ -74,3 +74,11 @@ def test_shapes_and_rates_are_checked():
         code.decode(np.zeros(1944))
     with pytest.raises(InputError, match="5/6"):
         LdpcCode("7/8")
+
+
+def test_saturated_beliefs_leave_no_error_floor():
+    code = LdpcCode("1/2")
+    bits, words, rng = random_words(code, 3000)
+    # Overconfident LLRs saturate early; a decoder that clips its beliefs diverges on some words.
+    decoded, ok = code.decode(2 * awgn_llrs(code, words, 2.6, rng))
+    assert ok.all() and np.array_equal(decoded, bits)

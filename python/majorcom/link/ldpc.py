@@ -61,15 +61,11 @@ def _encode(bits: Array, base: Array, words: Array) -> None:
 
 
 @inline
-def _clip(value: float, low: np.float32, high: np.float32) -> np.float32:
-    raised = np.float32(value) if value > low else low
-    return raised if raised < high else high
-
-
-@inline
-def _ratio(llr: float) -> np.float32:
+def _ratio(llr: np.float32) -> np.float32:
     """exp(llr) to four digits, in a form that vectorises; NaN counts as no information."""
-    x = _clip(llr, -_MAX_LLR, _MAX_LLR) * np.float32(1 / 128) if llr == llr else np.float32(0)
+    x = llr if llr == llr else np.float32(0)
+    x = x if x > -_MAX_LLR else -_MAX_LLR
+    x = (x if x < _MAX_LLR else _MAX_LLR) * np.float32(1 / 128)
     y = _ONE + x * np.float32(1 / 4)
     y = _ONE + x * (_ONE + x * np.float32(1 / 2) * (_ONE + x * np.float32(1 / 3) * y))
     for _ in range(7):
@@ -120,6 +116,7 @@ def _decode(
     before = np.empty((_COLUMNS, _LANES), np.float32)
     product = np.empty(_LANES, np.float32)
     lanes = np.empty(_LANES, np.float32)
+    fresh = np.empty(_LANES, np.float32)
     ratios = np.ones(_COLUMNS * BLOCK + _LANES, np.float32)
     for w in range(len(llrs)):
         for i in range(_COLUMNS * BLOCK):
@@ -147,8 +144,7 @@ def _decode(
                 for j in range(degree):
                     edge, at = _u(first + j), _u(read[first + j])
                     for t in range(_LANES):
-                        q = beliefs[at + _u(t)] / messages[edge, t]
-                        extrinsic[j, t] = _clip(q, _ONE / _MAX_RATIO, _MAX_RATIO)
+                        extrinsic[j, t] = beliefs[at + _u(t)] / messages[edge, t]
                     for t in range(_LANES):
                         tanh[j, t] = (extrinsic[j, t] - _ONE) / (extrinsic[j, t] + _ONE)
                         before[j, t] = product[t]
@@ -160,9 +156,17 @@ def _decode(
                     for t in range(_LANES):
                         others = before[row, t] * product[t]
                         product[t] *= tanh[row, t]
-                        messages[edge, t] = (_ONE + others) / (_ONE - others)
+                        fresh[t] = (_ONE + others) / (_ONE - others)
                     for t in range(_LANES):
-                        lanes[t] = extrinsic[row, t] * messages[edge, t]
+                        # A saturated bit keeps its old message. Clipping the belief instead
+                        # would part it from its messages, and give an error floor near 1e-4.
+                        old, new = messages[edge, t], fresh[t]
+                        belief = extrinsic[row, t] * new
+                        fits = (belief < _MAX_RATIO) & (belief > _ONE / _MAX_RATIO)
+                        lanes[t] = new if fits else old
+                    for t in range(_LANES):
+                        messages[edge, t] = lanes[t]
+                        lanes[t] *= extrinsic[row, t]
                     _store(beliefs, read[edge] // _STRIDE, lanes)
         for column in range(bits.shape[1] // BLOCK):
             at = _u(column * _STRIDE + BLOCK - rest[column])
@@ -171,7 +175,7 @@ def _decode(
 
 
 class LdpcCode:
-    """The code of one `rate` ("1/2", "2/3", "3/4" or "5/6"): `k` data bits, then parity, `n` in all.
+    """The code of `rate` "1/2", "2/3", "3/4" or "5/6": `k` data bits, then parity, `n` in all.
 
     `base` is its base matrix, with -1 for a block of zeros.
     """
