@@ -5,11 +5,17 @@ all that the samples say about the word. Its *channel* is H_m diag(w_m), steerin
 complex64 of shape (pulses or 1, M or 1, L_C, L_R).
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from majorcom.arrays import Array
+from majorcom.errors import InputError
 from majorcom.modulation.codebook import Codebook
+from majorcom.modulation.waveform import tone_gram
+from majorcom.profile import Profile
 
 DECODERS = ("auto", "ml", "noniter-ml", "noniter-greedy", "iter-ml", "iter-greedy", "large-array")
 MAX_TABLE_WORDS = 4096
@@ -38,6 +44,48 @@ def uses_table(codebook: Codebook) -> bool:
     return codebook.word_count <= MAX_TABLE_WORDS
 
 
+def checked_inputs(profile: Profile, amplitudes: Array, channel: Array) -> tuple[Array, Array]:
+    """Both as contiguous complex64 of the right shapes, which the kernels do not check."""
+    amplitudes = checked_amplitudes(profile, amplitudes)
+    channel = np.ascontiguousarray(channel, np.complex64)
+    if (
+        channel.shape[2:] != (profile.rx_antennas, profile.tx_antennas)
+        or channel.shape[0] not in (1, len(amplitudes))
+        or channel.shape[1] not in (1, profile.tones)
+    ):
+        raise InputError(
+            f"the channel must have shape ({len(amplitudes)} or 1, {profile.tones} or 1, "
+            f"{profile.rx_antennas}, {profile.tx_antennas}), not {channel.shape}; "
+            "make it with `steered`"
+        )
+    return amplitudes, channel
+
+
+def checked_amplitudes(profile: Profile, amplitudes: Array) -> Array:
+    """Contiguous complex64 of shape (pulses, M, L_C)."""
+    amplitudes = np.ascontiguousarray(amplitudes, np.complex64)
+    if amplitudes.shape[1:] != (profile.tones, profile.rx_antennas):
+        raise InputError(
+            f"amplitudes must have shape (pulses, {profile.tones}, {profile.rx_antennas}), "
+            f"not {amplitudes.shape}; make them with `correlate`"
+        )
+    return amplitudes
+
+
+def precision(noise: float) -> float:
+    """1 / `noise`, for a variance that can be used."""
+    if not 0 < noise < math.inf:
+        raise InputError(f"noise = {noise} must be a positive, finite variance")
+    return 1 / noise
+
+
+def leakage(profile: Profile, orthogonal: bool) -> Array:
+    """The tones' Gram matrix as the kernels take it: complex64, and empty for the identity."""
+    if orthogonal or profile.orthogonal:
+        return np.empty((0, 0), np.complex64)
+    return tone_gram(profile).astype(np.complex64)
+
+
 class Decoder(ABC):
     """Finds the words of a batch of pulses.
 
@@ -49,6 +97,7 @@ class Decoder(ABC):
         self.codebook = codebook
         self.profile = codebook.profile
         self.orthogonal = orthogonal or self.profile.orthogonal
+        self._gram = leakage(self.profile, orthogonal)
 
     @abstractmethod
     def decide(self, amplitudes: Array, channel: Array) -> Array:

@@ -1,0 +1,102 @@
+"""From samples and channel matrices to what the decoders take."""
+
+import functools
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.detection.lanes import WIDTH, load, splat, store
+from majorcom.errors import InputError
+from majorcom.jit import kernel
+from majorcom.modulation.waveform import steering_weights, tone_waveforms
+from majorcom.profile import Profile
+
+_MAX_DIRECT_TONES = 32
+
+
+@kernel("void(f4[::1], i8, f4[:, ::1], c8[:, :, ::1])", writes=["out"])
+def _fold_and_transform(samples: Array, length: int, weights: Array, out: Array) -> None:
+    """Sum the periods of each row of `length` floats, then multiply by `weights`."""
+    period = len(weights)
+    folded = np.empty(period + WIDTH, np.float32)
+    spectrum = np.empty(weights.shape[1], np.float32)
+    tones = spectrum.view(np.complex64)
+    start = 0
+    for pulse in range(out.shape[0]):
+        for antenna in range(out.shape[2]):
+            if start + length + WIDTH <= len(samples):
+                for i in range(0, period, WIDTH):
+                    total, offset = splat(0), i
+                    while offset < length:
+                        total += load(samples, start + offset)
+                        offset += period
+                    store(folded, i, total)
+            else:  # A whole vector would reach past the end of the samples.
+                for i in range(period):
+                    folded[i] = samples[start + i : start + length : period].sum()
+            for i in range(0, len(spectrum), WIDTH):
+                real, imaginary = splat(0), splat(0)
+                for j in range(period // 2):
+                    real += splat(folded[2 * j]) * load(weights, (2 * j, i))
+                    imaginary += splat(folded[2 * j + 1]) * load(weights, (2 * j + 1, i))
+                store(spectrum, i, real + imaginary)
+            for tone in range(out.shape[1]):
+                out[pulse, tone, antenna] = tones[tone]
+            start += length
+
+
+@functools.lru_cache(maxsize=4)
+def _weights(profile: Profile) -> Array:
+    """Psi^H / L_T over the shortest period that the tones share, acting on interleaved floats."""
+    waveforms, length = tone_waveforms(profile), profile.pulse_samples
+    period = next(
+        p
+        for p in range(1, length + 1)
+        if p == length or (length % p == 0 and np.abs(waveforms[:, p] - 1).max() < 1e-9)
+    )
+    weights = np.zeros((period, 2, -(-2 * profile.tones // WIDTH) * WIDTH // 2), np.complex64)
+    weights[:, 0, : profile.tones] = waveforms[:, :period].T.conj() / length
+    weights[:, 1] = 1j * weights[:, 0]
+    return weights.view(np.float32).reshape(2 * period, -1)
+
+
+def correlate(profile: Profile, pulses: Array) -> Array:
+    """Psi^H Y^T / L_T, complex64 of shape (N, M, L_C), from pulses of shape (N, L_C, L_T).
+
+    These are M bins of each pulse's DFT: by FFT for many orthogonal tones, and otherwise directly,
+    after folding the pulse onto one period of the tones.
+    """
+    pulses = np.ascontiguousarray(pulses, np.complex64)
+    length = profile.pulse_samples
+    if pulses.shape[1:] != (profile.rx_antennas, length):
+        raise InputError(
+            f"pulses must have shape (pulses, {profile.rx_antennas}, {length}), not {pulses.shape}"
+        )
+    out = np.empty((len(pulses), profile.tones, profile.rx_antennas), np.complex64)
+    if profile.orthogonal and profile.tones > _MAX_DIRECT_TONES:
+        lowest = profile.tone_offsets[0] / profile.sample_rate
+        spectrum = np.fft.fft(pulses * np.exp(-2j * np.pi * lowest * np.arange(length)) / length)
+        out[:] = spectrum[..., np.arange(profile.tones) * round(profile.tone_cycles)].swapaxes(1, 2)
+    else:
+        _fold_and_transform(pulses.reshape(-1).view(np.float32), 2 * length, _weights(profile), out)
+    return out
+
+
+def steered(profile: Profile, matrices: Array) -> Array:
+    """The decoders' channel H_m diag(w_m), complex64 of shape (N or 1, M or 1, L_C, L_R).
+
+    `matrices` is one flat H (L_C, L_R), one for each pulse (N, L_C, L_R), or one for each tone too
+    (N or 1, M, L_C, L_R). A flat channel stays flat when the beam is at broadside.
+    """
+    matrices = np.asarray(matrices, np.complex64)
+    if matrices.ndim in (2, 3):
+        matrices = matrices.reshape(-1, 1, *matrices.shape[-2:])
+    size = (profile.rx_antennas, profile.tx_antennas)
+    if matrices.shape[2:] != size or matrices.shape[1] not in (1, profile.tones):
+        raise InputError(
+            f"a channel must have shape {size}, after optional axes of pulses and of "
+            f"{profile.tones} tones; it has {matrices.shape}"
+        )
+    if profile.steer_degrees == 0:
+        return matrices
+    return matrices * steering_weights(profile).astype(np.complex64)[:, None, :]

@@ -1,0 +1,242 @@
+"""Exact maximum likelihood, by searching every word.
+
+With s_k the channel summed over the antennas of slot k, and G the tones' Gram matrix, the paper's
+distance is, but for a constant and the factor -L_T,
+
+    sum over k of (2 Re a[c_k]^H s_k - |s_k|^2)  -  2 sum over j < k of Re G[c_j, c_k] s_j^H s_k.
+
+The first sum comes from a table with an entry for each tone and sub-array. The second vanishes for
+orthogonal tones. Each lane of a vector works on its own pulse.
+"""
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.detection.base import (
+    LIST_SIZE,
+    Decoder,
+    Likelihoods,
+    checked_inputs,
+    precision,
+    uses_table,
+)
+from majorcom.detection.lanes import WIDTH, any_greater, load, splat, store, where_greater
+from majorcom.detection.tables import insert, sub_arrays
+from majorcom.errors import InputError
+from majorcom.jit import inline, kernel
+from majorcom.modulation.codebook import MAX_TABLE_ROWS, Codebook
+
+MAX_WORDS = 1 << 24
+"""A float32 lane counts exactly this far."""
+MAX_TABLE_BYTES = 1 << 28
+_LOOKUP_WORDS = 1 << 16
+
+
+@inline
+def _gather(rows: Array, first: int, out: Array) -> None:
+    """Transpose `WIDTH` rows into lanes, repeating the last row if they run out."""
+    for lane in range(WIDTH):
+        row = min(first + lane, len(rows) - 1)
+        for i in range(rows.shape[1]):
+            out[i, lane] = rows[row, i]
+
+
+@inline
+def _sum_channels(h: Array, members: Array, sizes: Array, energies: Array, signals: Array) -> None:
+    """s and |s|^2 for each tone and sub-array; s is kept only if `signals` has room for it."""
+    for tone in range(len(h)):
+        for group in range(len(members)):
+            energy = splat(0)
+            for rx in range(h.shape[1]):
+                real, imaginary = splat(0), splat(0)
+                for i in range(sizes[group]):
+                    real += load(h, (tone, rx, members[group, i], 0))
+                    imaginary += load(h, (tone, rx, members[group, i], 1))
+                energy += real * real + imaginary * imaginary
+                if len(signals):
+                    store(signals, (tone, group, rx, 0), real)
+                    store(signals, (tone, group, rx, 1), imaginary)
+            store(energies, (tone, group), energy)
+
+
+@inline
+def _score(
+    a: Array, h: Array, members: Array, sizes: Array, energies: Array, matched: Array, terms: Array
+) -> None:
+    """2 Re a^H s - |s|^2 for each tone and sub-array."""
+    for tone in range(len(a)):
+        own = min(tone, len(h) - 1)
+        for tx in range(h.shape[2]):
+            real, imaginary = splat(0), splat(0)
+            for rx in range(h.shape[1]):
+                real += load(a, (tone, rx, 0)) * load(h, (own, rx, tx, 0))
+                imaginary += load(a, (tone, rx, 1)) * load(h, (own, rx, tx, 1))
+            store(matched, tx, splat(2) * (real + imaginary))
+        for group in range(len(members)):
+            total = splat(0) - load(energies, (own, group))
+            for i in range(sizes[group]):
+                total += load(matched, members[group, i])
+            store(terms, (tone, group), total)
+
+
+@inline
+def _subtract_overlaps(
+    signals: Array, gram: Array, sets: Array, rank: int, groups: Array, row: Array
+) -> None:
+    for k in range(len(groups)):
+        for j in range(k):
+            overlap = 2 * gram[sets[rank, j], sets[rank, k]]
+            low, high = min(sets[rank, j], len(signals) - 1), min(sets[rank, k], len(signals) - 1)
+            for pattern in range(len(row)):
+                real, imaginary = splat(0), splat(0)
+                for rx in range(signals.shape[2]):
+                    x = load(signals, (low, groups[j, pattern], rx, 0))
+                    y = load(signals, (low, groups[j, pattern], rx, 1))
+                    u = load(signals, (high, groups[k, pattern], rx, 0))
+                    v = load(signals, (high, groups[k, pattern], rx, 1))
+                    real += x * u + y * v
+                    imaginary += x * v - y * u
+                cross = splat(overlap.real) * real - splat(overlap.imag) * imaginary
+                store(row, pattern, load(row, pattern) - cross)
+
+
+@kernel(
+    "void(f4[:, ::1], f4[:, ::1], c8[:, ::1], UniTuple(i8, 3), i2[:, ::1], u4[:, ::1], u2[:, ::1],"
+    " i8[::1], f4, f4[:, ::1], i8[:, ::1])",
+    writes=["metrics", "best"],
+)
+def _search(
+    amplitudes: Array,
+    channel: Array,
+    gram: Array,
+    shape: tuple[int, int, int],
+    sets: Array,
+    groups: Array,
+    members: Array,
+    sizes: Array,
+    scale: float,
+    metrics: Array,
+    best: Array,
+) -> None:
+    """Fill `metrics` for every word, or, if `best` has columns, for that many best words.
+
+    `metrics` must then hold -inf. The inputs have one row of interleaved floats for each pulse.
+    """
+    tones, rx, tx = shape
+    channels, patterns, keep = channel.shape[1] // (2 * rx * tx), groups.shape[1], best.shape[1]
+    a = np.empty((tones, rx, 2, WIDTH), np.float32)
+    h = np.empty((channels, rx, tx, 2, WIDTH), np.float32)
+    signals = np.empty((channels if len(gram) else 0, len(members), rx, 2, WIDTH), np.float32)
+    energies = np.empty((channels, len(members), WIDTH), np.float32)
+    terms = np.empty((tones, len(members), WIDTH), np.float32)
+    matched = np.empty((tx, WIDTH), np.float32)
+    row = np.empty((patterns, WIDTH), np.float32)
+    floors = np.empty((2, WIDTH), np.float32)
+    for first in range(0, len(amplitudes), WIDTH):
+        lanes = min(WIDTH, len(amplitudes) - first)
+        if first < len(channel):
+            _gather(channel, first, h.reshape(-1, WIDTH))
+            _sum_channels(h, members, sizes, energies, signals)
+        _gather(amplitudes, first, a.reshape(-1, WIDTH))
+        _score(a, h, members, sizes, energies, matched, terms)
+        floor, winner = splat(-np.inf), splat(0)
+        for rank in range(len(sets)):
+            word = rank * patterns
+            tone = sets[rank, 0]
+            for pattern in range(patterns):
+                store(row, pattern, load(terms, (tone, groups[0, pattern])))
+            for k in range(1, len(groups)):
+                tone = sets[rank, k]
+                for pattern in range(patterns):
+                    term = load(terms, (tone, groups[k, pattern]))
+                    store(row, pattern, load(row, pattern) + term)
+            if len(gram):
+                _subtract_overlaps(signals, gram, sets, rank, groups, row)
+            if keep == 0:
+                for pattern in range(patterns):
+                    store(row, pattern, load(row, pattern) * splat(scale))
+                for lane in range(lanes):
+                    for pattern in range(patterns):
+                        metrics[first + lane, np.uint64(word + pattern)] = row[pattern, lane]
+            elif keep == 1:
+                index = splat(word)
+                for pattern in range(patterns):
+                    metric = load(row, pattern)
+                    winner = where_greater(metric, floor, index, winner)
+                    floor = where_greater(metric, floor, metric, floor)
+                    index += splat(1)
+            else:
+                for pattern in range(patterns):
+                    if any_greater(load(row, pattern) * splat(scale), floor):
+                        floors[0] = np.inf
+                        for lane in range(lanes):
+                            metric = row[pattern, lane] * scale
+                            insert(metrics, best, first + lane, metric, word + pattern)
+                            floors[0, lane] = metrics[first + lane, keep - 1]
+                        floor = load(floors, 0)
+        if keep == 1:
+            store(floors, 1, winner)
+            for lane in range(lanes):
+                best[first + lane, 0] = floors[1, lane]
+
+
+def obstacle(codebook: Codebook, orthogonal: bool) -> str | None:
+    """Why this codebook cannot be searched whole, if it cannot."""
+    profile = codebook.profile
+    counts = {
+        "words": (codebook.word_count, MAX_WORDS),
+        "patterns": (codebook.pattern_count, MAX_TABLE_ROWS),
+        "tone sets": (codebook.tone_set_count, MAX_TABLE_ROWS),
+    }
+    for what, (count, limit) in counts.items():
+        if count > limit:
+            return f"{count} {what} a pulse, past the limit of {limit}"
+    vectors = 2 if orthogonal or profile.orthogonal else 2 + 2 * profile.rx_antennas
+    size = 4 * WIDTH * vectors * profile.tones * len(sub_arrays(codebook.pattern_table)[1])
+    if size > MAX_TABLE_BYTES:
+        return f"tables of {size >> 20} MB, past the limit of {MAX_TABLE_BYTES >> 20} MB"
+    return None
+
+
+class ExactDecoder(Decoder):
+    """The paper's ML decoder. Its list holds exactly the `LIST_SIZE` likeliest words."""
+
+    def __init__(self, codebook: Codebook, orthogonal: bool = False) -> None:
+        if reason := obstacle(codebook, orthogonal):
+            raise InputError(
+                f"the decoder 'ml' would search {reason}; use 'large-array', or set `patterns`"
+            )
+        super().__init__(codebook, orthogonal)
+        self._tables = (codebook.tone_set_table, *sub_arrays(codebook.pattern_table))
+        self._every_word = None
+        if codebook.word_count <= _LOOKUP_WORDS:
+            self._every_word = self._words(np.arange(codebook.word_count))
+
+    def _words(self, indices: Array) -> Array:
+        if self._every_word is not None:
+            return self._every_word.take(indices, axis=0)
+        return self.codebook.words(*np.divmod(indices, self.codebook.pattern_count))
+
+    def _run(
+        self, amplitudes: Array, channel: Array, keep: int, scale: float
+    ) -> tuple[Array, Array]:
+        amplitudes, channel = checked_inputs(self.profile, amplitudes, channel)
+        count = len(amplitudes)
+        best = np.zeros((count, keep), np.int64)
+        if keep:
+            metrics = np.full((count, keep), -np.inf, np.float32)
+        else:
+            metrics = np.empty((count, self.codebook.word_count), np.float32)
+        if count:
+            shape = (self.profile.tones, *channel.shape[2:])
+            rows = [x.reshape(len(x), -1).view(np.float32) for x in (amplitudes, channel)]
+            _search(*rows, self._gram, shape, *self._tables, scale, metrics, best)
+        return metrics, best
+
+    def decide(self, amplitudes: Array, channel: Array) -> Array:
+        return self._words(self._run(amplitudes, channel, 1, 1)[1][:, 0])
+
+    def likelihoods(self, amplitudes: Array, channel: Array, noise: float = 1.0) -> Likelihoods:
+        keep = 0 if uses_table(self.codebook) else LIST_SIZE
+        metrics, best = self._run(amplitudes, channel, keep, precision(noise))
+        return Likelihoods(metrics, self._words(best) if keep else None)

@@ -1,0 +1,113 @@
+"""A vector of `WIDTH` float32 values for numba kernels, with +, - and *.
+
+The decoders' loops are short and their lengths come from the profile, so LLVM's own vectoriser
+spends more on checks than on arithmetic. LLVM lowers this type to whatever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """The address of array[index], with zeros for the axes that the index leaves out."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    if isinstance(kinds[1], types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    else:
+        given = [(values[1], kinds[1])]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+    index += [context.get_constant(types.intp, 0)] * (kinds[0].ndim - len(index))
+    item = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    return builder.bitcast(item, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The `WIDTH` values of a contiguous float32 array that start at `index`; unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=4)
+
+    return _LANES(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The inverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature.args, values), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, index, _LANES), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float32), generate
+
+
+@intrinsic
+def where_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """np.where(left > right, then, otherwise)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+
+
+@intrinsic
+def any_greater(_: Any, left: Any, right: Any) -> Any:
+    """np.any(left > right)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", mask, ir.IntType(WIDTH)(0))
+
+    return types.boolean(_LANES, _LANES), generate
+
+
+def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=("contract",))
+
+        return _LANES(_LANES, _LANES), generate
+
+    @overload(symbol, strict=False)
+    def choose(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+
+for _symbol, _in_place, _instruction in (
+    (operator.add, operator.iadd, "fadd"),
+    (operator.sub, operator.isub, "fsub"),
+    (operator.mul, operator.imul, "fmul"),
+):
+    _define(_symbol, _instruction)
+    _define(_in_place, _instruction)
