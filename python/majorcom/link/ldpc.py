@@ -19,10 +19,12 @@ _LANES = 96
 # A column is stored twice over, so that any rotation of it is one contiguous run.
 _STRIDE = 2 * _LANES
 _ONE = np.float32(1)
-# These three keep every ratio inside float32: LLRs of 30 in, 15 from a check, and 60 in all.
-_MAX_LLR = np.float32(30)
-_MAX_TANH = np.float32(1 - 6e-7)
+# These three keep every ratio inside float32: LLRs of 25 in, 13 from a check, and 60 in all.
+_MAX_LLR = np.float32(25)
+_MAX_TANH = np.float32(1 - 3e-6)
 _MAX_RATIO = np.float32(1e26)
+# A check divides each tanh(LLR / 2) out of their product again, so none may be zero.
+_MIN_TANH = np.float32(1e-9)
 _UNDECIDED = np.float32(1e-5)
 # numba tests a signed index for wrap-around, which stops a loop from being vectorised.
 _u = np.uint64
@@ -113,10 +115,8 @@ def _decode(
     messages = np.empty((len(read), _LANES), np.float32)
     extrinsic = np.empty((_COLUMNS, _LANES), np.float32)
     tanh = np.empty((_COLUMNS, _LANES), np.float32)
-    before = np.empty((_COLUMNS, _LANES), np.float32)
     product = np.empty(_LANES, np.float32)
     lanes = np.empty(_LANES, np.float32)
-    fresh = np.empty(_LANES, np.float32)
     ratios = np.ones(_COLUMNS * BLOCK + _LANES, np.float32)
     for w in range(len(llrs)):
         for i in range(_COLUMNS * BLOCK):
@@ -140,33 +140,28 @@ def _decode(
             for layer in range(len(starts) - 1):
                 first, degree = starts[layer], starts[layer + 1] - starts[layer]
                 for t in range(_LANES):
-                    product[t] = _ONE
+                    product[t] = _MAX_TANH
                 for j in range(degree):
                     edge, at = _u(first + j), _u(read[first + j])
                     for t in range(_LANES):
-                        extrinsic[j, t] = beliefs[at + _u(t)] / messages[edge, t]
+                        ratio = beliefs[at + _u(t)] / messages[edge, t]
+                        soft = (ratio - _ONE) / (ratio + _ONE)
+                        soft = soft if soft != 0 else _MIN_TANH
+                        extrinsic[j, t], tanh[j, t] = ratio, soft
+                        product[t] *= soft
+                for j in range(degree):
+                    edge = _u(first + j)
                     for t in range(_LANES):
-                        tanh[j, t] = (extrinsic[j, t] - _ONE) / (extrinsic[j, t] + _ONE)
-                        before[j, t] = product[t]
-                        product[t] *= tanh[j, t]
-                for t in range(_LANES):
-                    product[t] = _MAX_TANH
-                for j in range(degree - 1, -1, -1):
-                    edge, row = _u(first + j), _u(j)
-                    for t in range(_LANES):
-                        others = before[row, t] * product[t]
-                        product[t] *= tanh[row, t]
-                        fresh[t] = (_ONE + others) / (_ONE - others)
-                    for t in range(_LANES):
+                        old = messages[edge, t]
+                        new = (tanh[j, t] + product[t]) / (tanh[j, t] - product[t])
                         # A saturated bit keeps its old message. Clipping the belief instead
                         # would part it from its messages, and give an error floor near 1e-4.
-                        old, new = messages[edge, t], fresh[t]
-                        belief = extrinsic[row, t] * new
+                        belief = extrinsic[j, t] * new
                         fits = (belief < _MAX_RATIO) & (belief > _ONE / _MAX_RATIO)
                         lanes[t] = new if fits else old
                     for t in range(_LANES):
                         messages[edge, t] = lanes[t]
-                        lanes[t] *= extrinsic[row, t]
+                        lanes[t] *= extrinsic[j, t]
                     _store(beliefs, read[edge] // _STRIDE, lanes)
         for column in range(bits.shape[1] // BLOCK):
             at = _u(column * _STRIDE + BLOCK - rest[column])
