@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from majorcom.arrays import Array
+from majorcom.channel.interpolation import fractional_delays
 from majorcom.channel.paths import Paths
 from majorcom.jit import inline, kernel
 
@@ -15,16 +16,7 @@ _MAX_TILE = 64
 _MAX_SLIP = 3e-3
 """How far delay (samples) or fading (cycles) may move within a tile, where both are held."""
 _KNOTS_PER_FADE = 64
-
-
-def _fractional_delays() -> Array:
-    """Kaiser-windowed sincs, (phases, taps); row p reads the input p / phases after tap _LEAD."""
-    lag = np.arange(_TAPS) - _LEAD - np.arange(_PHASES)[:, None] / _PHASES
-    window = np.i0(5 * np.sqrt(1 - (2 * lag / _TAPS) ** 2)) / np.i0(5)
-    return (np.sinc(lag) * window).astype(np.float32)
-
-
-_FILTERS = _fractional_delays()
+_FILTERS = fractional_delays(_TAPS, _PHASES, beta=5)
 
 
 @inline
@@ -118,6 +110,7 @@ class Propagation:
         self._made = self._taken = 0
         self._base = min(self._oldest_needed(), 0)
         self._held = np.zeros((paths.delays.shape[1], -self._base), np.complex64)
+        self._scratch = np.empty(0, np.complex64)
 
     def _oldest_needed(self) -> int:
         return math.floor(self._made * (1 + self._drift) - self._latest) - _LEAD - 2
@@ -126,7 +119,11 @@ class Propagation:
         """The output that these further complex64 rows complete, (L_C, n)."""
         self._taken += len(rows[0])
         held = self._held.shape[1]
-        source = np.empty((len(rows), held + len(rows[0])), np.complex64)
+        size = len(rows) * (held + len(rows[0]))
+        # Fresh pages for every chunk would cost more than all the arithmetic.
+        if size > len(self._scratch):
+            self._scratch = np.empty(size + size // 4, np.complex64)
+        source = self._scratch[:size].reshape(len(rows), -1)
         source[:, :held] = self._held
         for row, target in zip(rows, source, strict=True):
             target[held:] = row
