@@ -1,4 +1,4 @@
-"""Random radios and pulses, and the paper's equations written literally, for the decoders' tests."""
+"""Random radios and pulses, and the paper's equations written literally."""
 
 from types import SimpleNamespace
 

@@ -1,17 +1,36 @@
-"""Decoders by name."""
+"""Decoders by name. Each module is imported on demand, because that loads its kernels."""
 
 from majorcom import fields
 from majorcom.detection.base import DECODERS, Decoder
 from majorcom.modulation.codebook import Codebook
 
+AUTO_EXACT_WORDS = 1 << 16
+"""Up to here the exact search is about as fast as the tree search."""
+
 
 def make_decoder(
     name: str, codebook: Codebook, orthogonal: bool = False, iterations: int = 10
 ) -> Decoder:
-    """The decoder with one of the names in `DECODERS`; `iterations` is the paper's i_max."""
-    name = fields.choice(name, "decoder", DECODERS)
-    from majorcom.detection.exact import ExactDecoder
+    """The decoder with one of the names in `DECODERS`; `iterations` is the paper's i_max.
 
-    if name not in ("auto", "ml"):
-        raise NotImplementedError(name)
-    return ExactDecoder(codebook, orthogonal)
+    "auto" is "ml" for a small codebook and "large-array" for any other.
+    """
+    name = fields.choice(name, "decoder", DECODERS)
+    if name in ("auto", "ml"):
+        from majorcom.detection.exact import ExactDecoder, obstacle
+
+        is_small = codebook.word_count <= AUTO_EXACT_WORDS
+        if name == "ml" or (is_small and not obstacle(codebook, orthogonal)):
+            return ExactDecoder(codebook, orthogonal)
+    if name in ("auto", "large-array"):
+        from majorcom.detection.large_array import LargeArrayDecoder
+
+        return LargeArrayDecoder(codebook, orthogonal)
+    iterations = 1 if name.startswith("noniter") else iterations
+    if name.endswith("greedy"):
+        from majorcom.detection.greedy import GreedyDecoder
+
+        return GreedyDecoder(codebook, orthogonal, iterations)
+    from majorcom.detection.staged import AlternatingDecoder
+
+    return AlternatingDecoder(codebook, orthogonal, iterations)

@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from majorcom.jit import inline
+
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
@@ -89,6 +91,27 @@ def any_greater(_: Any, left: Any, right: Any) -> Any:
         return builder.icmp_unsigned("!=", mask, ir.IntType(WIDTH)(0))
 
     return types.boolean(_LANES, _LANES), generate
+
+
+@intrinsic
+def add_up(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, half = values[0], WIDTH // 2
+        while half:
+            turned = ir.VectorType(ir.IntType(32), WIDTH)([i ^ half for i in range(WIDTH)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
+            half //= 2
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float32(_LANES), generate
+
+
+@inline
+def padded(count: int) -> int:
+    """`count` rounded up to whole vectors."""
+    return -(-count // WIDTH) * WIDTH
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

@@ -4,6 +4,34 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import inline
+from majorcom.modulation import ranking
+from majorcom.modulation.codebook import Codebook
+
+
+def last_tone_set(codebook: Codebook) -> Array:
+    """A tone set is in the codebook unless it comes after this one lexicographically."""
+    profile = codebook.profile
+    rank = np.array([codebook.tone_set_count - 1], object)
+    return ranking.unrank_tone_sets(rank, profile.tones, profile.tones_per_pulse)[0]
+
+
+def pattern_limits(codebook: Codebook) -> tuple[Array, Array]:
+    """A reduced codebook's patterns (else no rows), and the last pattern that any may hold."""
+    profile = codebook.profile
+    reduced = profile.patterns is not None
+    rank = np.array([(profile.all_patterns if reduced else codebook.pattern_count) - 1], object)
+    listed = codebook.pattern_table if reduced else np.empty((0, profile.tx_antennas))
+    last = ranking.unrank_patterns(rank, profile.slot_sizes)[0]
+    return np.ascontiguousarray(listed, np.int16), last
+
+
+@inline
+def comes_after(values: Array, last: Array) -> bool:
+    """Lexicographically."""
+    i = 0
+    while i < len(last) - 1 and values[i] == last[i]:
+        i += 1
+    return values[i] > last[i]
 
 
 def sub_arrays(patterns: Array) -> tuple[Array, Array, Array]:

@@ -5,15 +5,6 @@ import numpy as np
 from majorcom.arrays import Array
 from majorcom.detection.tables import insert
 from majorcom.jit import kernel
-from majorcom.modulation import ranking
-from majorcom.modulation.codebook import Codebook
-
-
-def last_tone_set(codebook: Codebook) -> Array:
-    """A tone set is in the codebook if it does not come after this one lexicographically."""
-    rank = np.array([codebook.tone_set_count - 1], ranking.rank_type(codebook.tone_set_count))
-    profile = codebook.profile
-    return ranking.unrank_tone_sets(rank, profile.tones, profile.tones_per_pulse)[0]
 
 
 @kernel("void(f4[:, :, :], i2[::1], i2[:, :, ::1], f4[:, ::1])", writes=["sets", "totals"])
