@@ -1,0 +1,38 @@
+"""The paper's codebook design: cluster the constellation, and keep a pattern from each class."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.errors import InputError, MissingDependencyError
+from majorcom.modulation.distances import constellation, count_patterns, every_pattern
+
+MAX_CANDIDATES = 1 << 16
+MAX_WORK = 1 << 24
+"""Of candidates x classes."""
+
+
+def kmeans_patterns(slot_sizes: Sequence[int], size: int, rng: np.random.Generator) -> Array:
+    """The pattern nearest to the centre of each of `size` classes, shape (size, L_R)."""
+    count = count_patterns(slot_sizes)
+    if count > MAX_CANDIDATES or count * size > MAX_WORK:
+        raise InputError(
+            f"k-means is limited to {MAX_CANDIDATES} antenna patterns and to {MAX_WORK} for "
+            "patterns x size; use the maxmin method, or fewer antennas"
+        )
+    try:
+        from sklearn.cluster import KMeans
+    except ImportError:
+        raise MissingDependencyError(
+            "k-means needs scikit-learn: pip install 'gr-majorcom[kmeans]'"
+        ) from None
+    patterns = every_pattern(slot_sizes, MAX_CANDIDATES, "k-means")
+    if size == count:
+        return patterns
+    points = constellation(patterns)
+    classes = KMeans(size, n_init=1, random_state=int(rng.integers(1 << 32))).fit(points)
+    offsets = np.linalg.norm(points - classes.cluster_centers_[classes.labels_], axis=1)
+    nearest_first = np.argsort(offsets, kind="stable")
+    _, first = np.unique(classes.labels_[nearest_first], return_index=True)
+    return patterns[nearest_first[first]]
