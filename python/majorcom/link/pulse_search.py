@@ -1,0 +1,156 @@
+"""Finds a train of pulses in noise from its energy alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.jit import kernel
+from majorcom.profile import Profile
+
+MAX_CLOCK_ERROR = 100e-6
+_THRESHOLD = 6.0
+_SLICES = 8
+_HISTORY_BYTES = 192 << 20
+
+
+def block_pulses(profile: Profile) -> int:
+    """How many pulses are timed together: few enough to drift little and to fit in memory."""
+    drift = profile.pulse_samples / (2 * MAX_CLOCK_ERROR * profile.interval_samples)
+    memory = _HISTORY_BYTES / (48 * profile.interval_samples * profile.rx_antennas)
+    return 4 * int(min(max(min(drift, memory) / 4, 1), 32))
+
+
+def boxcar(values: Array, length: int) -> Array:
+    """The sums of `length` neighbours along the last axis."""
+    sums = np.cumsum(values, axis=-1)
+    sums[..., length:] -= sums[..., :-length].copy()
+    return sums[..., length - 1 :]
+
+
+@kernel("void(f4[:, :, ::1], f8[::1])", writes=["total"])
+def add_energy(pairs: Array, total: Array) -> None:
+    """Add |x|^2 over the first two axes of complex samples, which are given as float pairs."""
+    sums = np.zeros(pairs.shape[2], np.float32)
+    for i in range(pairs.shape[0]):
+        for j in range(pairs.shape[1]):
+            row = pairs[i, j]
+            for k in range(len(row)):
+                sums[k] += row[k] * row[k]
+    for k in range(len(total)):
+        total[k] += np.float64(sums[2 * k]) + sums[2 * k + 1]
+
+
+def energy_profile(samples: Array) -> Array:
+    """|x|^2 summed over the first two axes. Samples that are NaN or absurd are zeroed in place."""
+    total = np.zeros(samples.shape[2])
+    add_energy(samples.view(np.float32), total)
+    if not total.max() < 1e30:
+        samples[~(np.abs(samples) < 1e12)] = 0
+        total[:] = 0
+        add_energy(samples.view(np.float32), total)
+    return total
+
+
+@dataclass(frozen=True)
+class PulseTrain:
+    """A detection, with the samples that led to it.
+
+    Attributes:
+        history: consecutive pieces of shape (L_C, n) that end where the search stopped reading.
+        start: where the first pulse begins in them, in samples.
+        drift: how many samples longer than nominal a pulse interval is.
+        lead_pulses: how many pulses come before those known to hold the signal.
+    """
+
+    history: list[Array]
+    start: float
+    drift: float
+    lead_pulses: int
+
+
+class PulseSearch:
+    """Folds windows of samples at the pulse interval until two in a row show a pulse.
+
+    A third, older window is kept, so that the very first pulses can be decoded too.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._pulses = 2 * block_pulses(profile)
+        # Slices come first in memory so that each can be folded on its own.
+        self._shape = (
+            _SLICES,
+            profile.rx_antennas,
+            self._pulses // _SLICES * profile.interval_samples,
+        )
+        self._windows: list[tuple[Array, Array]] = []
+        self._current = np.empty(self._shape, np.complex64)
+        self._filled = 0
+
+    def process(self, rows: list[Array]) -> tuple[int, PulseTrain | None]:
+        """Read up to the end of a window: how many samples that was, and any detection."""
+        piece, offset = divmod(self._filled, self._shape[2])
+        count = min(len(rows[0]), self._shape[2] - offset)
+        for kept, row in zip(self._current[piece], rows, strict=True):
+            kept[offset : offset + count] = row[:count]
+        self._filled += count
+        if self._filled < _SLICES * self._shape[2]:
+            return count, None
+        self._close_window()
+        seen = [self._shows_pulse(energy) for _, energy in self._windows[-2:]]
+        return count, self._measure() if seen == [True, True] else None
+
+    def flush(self) -> PulseTrain | None:
+        """At the end of the stream, one window with a pulse is enough."""
+        piece, offset = divmod(self._filled, self._shape[2])
+        self._current[piece, :, offset:] = 0
+        self._current[piece + 1 :] = 0
+        self._close_window()
+        found = any(self._shows_pulse(energy) for _, energy in self._windows[-2:])
+        return self._measure() if found else None
+
+    def _close_window(self) -> None:
+        antennas, interval = self._profile.rx_antennas, self._profile.interval_samples
+        energy = [energy_profile(part.reshape(antennas, -1, interval)) for part in self._current]
+        self._windows.append((self._current, np.array(energy)))
+        spare = len(self._windows) > 3
+        self._current = self._windows.pop(0)[0] if spare else np.empty(self._shape, np.complex64)
+        self._filled = 0
+
+    def _gate_sums(self, energy: Array) -> Array:
+        """The energy in a pulse-long gate at each offset, around the circle of an interval."""
+        length = self._profile.pulse_samples
+        return boxcar(np.concatenate((energy, energy[..., : length - 1]), axis=-1), length)
+
+    def _shows_pulse(self, energy: Array) -> bool:
+        length = self._profile.pulse_samples
+        gap = self._profile.interval_samples - length
+        folded = energy.sum(axis=0)
+        inside = self._gate_sums(folded).max()
+        outside = max(folded.sum() - inside, 0) / gap
+        spread = math.sqrt((1 / length + 1 / gap) / (self._pulses * self._profile.rx_antennas))
+        return bool(inside / length > outside * (1 + _THRESHOLD * spread))
+
+    def _measure(self) -> PulseTrain:
+        """The straight line through the last two windows along which the gates hold most energy."""
+        interval = self._profile.interval_samples
+        gates = self._gate_sums(np.concatenate([energy for _, energy in self._windows[-2:]]))
+        slice_pulses = self._pulses // _SLICES
+        span = len(gates) * slice_pulses
+        times = (np.arange(len(gates)) + 0.5) * slice_pulses - span / 2
+        reach = MAX_CLOCK_ERROR * interval
+        steps = min(math.ceil(reach * span), 64)
+        best = (-1.0, 0, 0.0)
+        for drift in sorted(np.linspace(-reach, reach, 2 * steps + 1), key=abs):
+            shifts = np.rint(drift * times).astype(int)
+            total = np.sum([np.roll(g, -s) for g, s in zip(gates, shifts, strict=True)], axis=0)
+            if total.max() > best[0]:
+                best = (total.max(), int(total.argmax()), float(drift))
+        _, middle, drift = best
+        pulses = len(self._windows) * self._pulses
+        # One pulse early, in case the stream begins a sample or two inside its first pulse.
+        start = middle - drift * (pulses - span / 2 + 1) - interval
+        history = [part for samples, _ in self._windows for part in samples]
+        return PulseTrain(history, start, drift, pulses - self._pulses)

@@ -1,0 +1,43 @@
+"""The receiving half of the link: from samples to packets."""
+
+import dataclasses
+
+from majorcom.arrays import Samples
+from majorcom.link.demapper import FrameDemapper
+from majorcom.link.frame_decoder import FrameDecoder
+from majorcom.link.frame_sync import Frame
+from majorcom.link.framing import Deframer
+from majorcom.link.packets import Packet
+from majorcom.link.state import LinkState
+from majorcom.link.synchronizer import Synchronizer
+from majorcom.profile import Profile
+
+
+class Receiver:
+    """A blind streaming receiver. It reads the code rate and the tone-only mode from the air."""
+
+    def __init__(self, profile: Profile, decoder: str = "auto") -> None:
+        self._synchronizer = Synchronizer(profile)
+        self._decoder = FrameDecoder(profile, decoder)
+        self._demapper = FrameDemapper(profile)
+        self._deframer = Deframer(profile)
+
+    def process(self, samples: Samples) -> list[Packet]:
+        """The packets that a chunk of shape (L_C, n) completes."""
+        return self._decode(self._synchronizer.process(samples))
+
+    def flush(self) -> list[Packet]:
+        """The packets still held at the end of a stream."""
+        return self._decode(self._synchronizer.flush())
+
+    @property
+    def state(self) -> LinkState:
+        """A copy of the link's state now."""
+        return dataclasses.replace(self._synchronizer.state, **self._deframer.counts())
+
+    def _decode(self, frames: list[Frame]) -> list[Packet]:
+        packets = []
+        for frame in frames:
+            llrs = self._demapper.process(frame.number, frame.header, self._decoder.process(frame))
+            packets += self._deframer.process(frame.number, frame.header, llrs)
+        return packets

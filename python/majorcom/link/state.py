@@ -1,0 +1,67 @@
+"""What a receiver knows about its link."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass
+class LinkState:
+    """Estimates are from the latest frame, and NaN before the first.
+
+    Attributes:
+        locked: frames are being followed.
+        pulses_seen: a pulse train has been found, whether or not it held our frames.
+        acquisitions: how often lock has been gained.
+        snr_db: mean |H|^2 over the noise variance of a sample.
+        carrier_offset_hz: received carrier less ours.
+        clock_offset_ppm: how much faster the transmitter's sample clock runs than ours.
+        code_rate, tone_only: as read from the air.
+        patterns_hidden: the channel makes all antenna patterns look alike.
+        iq_swapped: I and Q arrive exchanged, which the receiver undoes.
+        unknown_header: the last header byte that this release could not decode.
+        frames: found.
+        frames_failed: found, but beyond the code's repair.
+        packets_ok: delivered.
+        packets_lost: sequence numbers skipped since the first packet.
+    """
+
+    locked: bool = False
+    pulses_seen: bool = False
+    acquisitions: int = 0
+    snr_db: float = math.nan
+    carrier_offset_hz: float = math.nan
+    clock_offset_ppm: float = math.nan
+    code_rate: str | None = None
+    tone_only: bool = False
+    patterns_hidden: bool = False
+    iq_swapped: bool = False
+    unknown_header: int | None = None
+    frames: int = 0
+    frames_failed: int = 0
+    packets_ok: int = 0
+    packets_lost: int = 0
+
+    def advice(self) -> list[str]:
+        """The causes of loss that the receiver can name, each with its remedy."""
+        if not self.pulses_seen:
+            return ["no signal was found; check the profile, the frequency and the gain"]
+        if not self.frames:
+            return ["pulses were found but no frame; check that both ends share profile and key"]
+        causes = []
+        if self.unknown_header is not None:
+            version, code = divmod(self.unknown_header, 16)
+            causes.append(
+                f"frames came in air format {version} with code id {code}, which this release "
+                "cannot decode; upgrade gr-majorcom"
+            )
+        if self.patterns_hidden and not self.tone_only:
+            causes.append(
+                "the channel hides the antenna patterns, as a pure line of sight in the main beam "
+                "or a matched combiner does; transmit with tone_only=true"
+            )
+        elif self.frames_failed:
+            causes.append(
+                f"{self.frames_failed} of {self.frames} frames were beyond repair at an SNR of "
+                f"{self.snr_db:.1f} dB; raise the SNR, lower code_rate or repeat the file"
+            )
+        return causes

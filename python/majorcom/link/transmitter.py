@@ -1,0 +1,51 @@
+"""From packets to words: the transmitting half of the link, short of the synthesizer."""
+
+from collections.abc import Iterable, Iterator
+
+from majorcom.arrays import Array
+from majorcom.link.frame_mapper import FrameMapper
+from majorcom.link.framing import Framer
+from majorcom.link.layout import FrameLayout
+from majorcom.profile import Profile
+
+_TAIL_PULSES = 144
+_LEAST_PULSES = 1100
+
+
+def tail_pulses(sent: int) -> int:
+    """The idle pulses that end a transmission of `sent` pulses.
+
+    A receiver works on blocks of pulses and cannot know that a stream has ended, so these push the
+    last frame through it, and give it time to lock on a very short transmission.
+    """
+    return max(_TAIL_PULSES, _LEAST_PULSES - sent)
+
+
+class Transmitter(Framer):
+    """A `Framer` whose frames come out as words."""
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        self.frame_pulses = FrameLayout(profile).frame_pulses
+        self._mapper = FrameMapper(profile)
+
+    def next_frame(self) -> Array:
+        """The next frame's words, shape (frame_pulses, L_R); idle when nothing is queued."""
+        return self._mapper.process(self.next_bits())
+
+    def finish(self) -> Iterator[Array]:
+        """The frames that empty the queue, then the idle tail."""
+        while self.queued_bytes:
+            yield self.next_frame()
+        for left in range(tail_pulses(self.frames * self.frame_pulses), 0, -self.frame_pulses):
+            yield self.next_frame()[:left]
+
+
+def transmit(profile: Profile, payloads: Iterable[bytes]) -> Iterator[Array]:
+    """The words of a whole transmission, a frame at a time."""
+    transmitter = Transmitter(profile)
+    for payload in payloads:
+        transmitter.send(payload)
+        while transmitter.queued_bytes >= transmitter.frame_bytes:
+            yield transmitter.next_frame()
+    yield from transmitter.finish()
