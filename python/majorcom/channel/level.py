@@ -1,21 +1,19 @@
 """The amplitude of the elements in a transmitted signal of unknown scale."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from majorcom.arrays import Array
+from majorcom.profile import Profile
 
 
-def element_amplitude(chunks: Iterable[Array], duty: float) -> float:
-    """The modulus during a pulse, from the first chunk (antennas, n) with any signal; else 1.
+def element_amplitude(samples: Array, profile: Profile) -> float | None:
+    """The modulus during the pulses of (antennas, n), or None if all is silent.
 
-    `duty` is T_p / T_r. Order statistics keep pulse edges, gaps and stray spikes out of it.
+    Order statistics keep pulse edges, gaps and stray spikes out of it.
     """
-    for chunk in chunks:
-        power = np.mean(np.abs(chunk.astype(np.complex128)) ** 2, axis=0)
-        if power.any():
-            power = power[power > 0]
-            in_pulse = power[power >= np.quantile(power, 1 - duty / 2) / 2]
-            return float(np.sqrt(np.median(in_pulse)))
-    return 1.0
+    power = np.mean(np.abs(samples) ** 2, axis=0, dtype=np.float64)
+    power = power[power > 0]
+    if not len(power):
+        return None
+    duty = profile.pulse_samples / profile.interval_samples
+    return float(np.sqrt(np.median(power[power >= np.quantile(power, 1 - duty / 2) / 2])))

@@ -56,9 +56,9 @@ def open_input(
         expected = getattr(resolve_profile(profile_name, settings), key)
     except InputError:
         # The settings may suit only the profile that the recording carries.
-        recording = open_recording(path, sample_format, sample_rate)
-        if profile_name or recording.profile is None:
+        if profile_name:
             raise
+        recording = open_recording(path, sample_format, sample_rate)
     else:
         recording = open_recording(path, sample_format, sample_rate, expected)
     profile = resolve_profile(profile_name, settings, None if profile_name else recording.profile)

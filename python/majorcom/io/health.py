@@ -50,7 +50,7 @@ class Health:
             low, high = rails.min(), rails.max()
             if high > 0 and abs(high + low) < 0.15 * high:
                 real, imag = ((rails == low) | (rails == high)).reshape(-1, 2).T
-                # A signal of constant modulus also sits at its extremes, but never in I and Q at once.
+                # A constant modulus also sits at its extremes, but never in I and Q at once.
                 if (real & imag).any():
                     self._clipped += np.count_nonzero(real | imag)
 

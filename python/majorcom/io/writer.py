@@ -51,6 +51,7 @@ class RecordingWriter:
         self._file: IO[bytes] | None = None
 
     def open(self) -> Self:
+        self.samples = 0
         try:
             for path in self.files:
                 self._pending.append(PendingFile(path))

@@ -1,0 +1,193 @@
+id: majorcom_channel
+label: Channel
+category: '[MAJoRCom]/Simulation'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: profile
+- id: model
+  label: Model
+  dtype: enum
+  default: rayleigh
+  options: [rayleigh, rician, los, decay, awgn, identity]
+  option_labels: [Rayleigh, Rician, Line of sight, Spatial decay, AWGN, Identity]
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: '0'
+- id: delay
+  label: Delay (samples)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if delay == 0 else 'none' }
+- id: carrier_ppm
+  label: Carrier offset (ppm)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if carrier_ppm == 0 else 'none' }
+- id: clock_ppm
+  label: Clock error (ppm)
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if clock_ppm == 0 else 'none' }
+- id: paths
+  label: Paths
+  category: Propagation
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if paths == 1 else 'none' }
+- id: delay_spread
+  label: Delay spread (samples)
+  category: Propagation
+  dtype: real
+  default: '0'
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  category: Propagation
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if doppler == 0 else 'none' }
+- id: rician_k_db
+  label: Rician K (dB)
+  category: Propagation
+  dtype: real
+  default: '6'
+  hide: ${ 'part' if model == 'rician' else 'all' }
+- id: departure_degrees
+  label: Departure (degrees)
+  category: Propagation
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if model in ('los', 'rician') else 'all' }
+- id: arrival_degrees
+  label: Arrival (degrees)
+  category: Propagation
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if model in ('los', 'rician') else 'all' }
+- id: linewidth
+  label: Linewidth (Hz)
+  category: Receiver
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if linewidth == 0 else 'none' }
+- id: dc_offset
+  label: DC offset
+  category: Receiver
+  dtype: real
+  default: '0'
+  hide: part
+- id: iq_gain_db
+  label: IQ gain (dB)
+  category: Receiver
+  dtype: real
+  default: '0'
+  hide: part
+- id: iq_phase_degrees
+  label: IQ phase (degrees)
+  category: Receiver
+  dtype: real
+  default: '0'
+  hide: part
+- id: adc_bits
+  label: ADC bits
+  category: Receiver
+  dtype: real
+  default: '0'
+  hide: part
+- id: adc_headroom_db
+  label: ADC headroom (dB)
+  category: Receiver
+  dtype: real
+  default: '12'
+  hide: part
+- id: gain
+  label: Gain
+  category: Receiver
+  dtype: real
+  default: '1'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ profile.tx_antennas }
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ profile.rx_antennas }
+
+asserts:
+- ${ seed >= 0 }
+- ${ float(snr_db) >= -200 }
+- ${ delay >= 0 and delay_spread >= 0 and doppler >= 0 and linewidth >= 0 }
+- ${ abs(carrier_ppm) <= 1e4 and abs(clock_ppm) <= 1e4 }
+- ${ paths in range(1, 33) }
+- ${ model in ('rayleigh', 'rician') or (paths == 1 and doppler == 0) }
+- ${ model != 'identity' or profile.tx_antennas == profile.rx_antennas }
+- ${ abs(departure_degrees) <= 90 and abs(arrival_degrees) <= 90 }
+- ${ adc_bits in range(25) }
+- ${ gain > 0 }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: |-
+    majorcom.Channel(
+        ${profile},
+        seed=${seed},
+        model='${model}',
+        snr_db=${snr_db},
+        delay=${delay},
+        carrier_ppm=${carrier_ppm},
+        clock_ppm=${clock_ppm},
+        paths=${paths},
+        delay_spread=${delay_spread},
+        doppler=${doppler},
+        rician_k_db=${rician_k_db},
+        departure_degrees=${departure_degrees},
+        arrival_degrees=${arrival_degrees},
+        linewidth=${linewidth},
+        dc_offset=${dc_offset},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_degrees=${iq_phase_degrees},
+        adc_bits=${adc_bits},
+        adc_headroom_db=${adc_headroom_db},
+        gain=${gain},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_carrier_ppm(${carrier_ppm})
+
+documentation: |-
+  Simulates the path from the radar array to the link's receiver.
+
+  Inputs: one complex stream per transmit antenna, with elements of unit modulus.
+  Outputs: one complex stream per receive antenna.
+
+  Model: Rayleigh, Rician, line of sight, the paper's spatial decay, AWGN (fixed unit gains that hide no antenna pattern) or identity (a cable per antenna).
+  Seed: draws the channel and the noise.
+  SNR: 1/sigma^2 per sample and antenna; float('inf') adds no noise. Can change while running.
+  Delay: of the first path; any fraction of a sample.
+  Carrier offset: as a share of the centre frequency. Can change while running.
+  Clock error: how fast the sender's sample clock runs.
+  Paths, Delay spread: scattered paths of equal mean power, within the spread of the first.
+  Doppler: the largest shift of the fading; 0 holds the channel still.
+  Rician K: direct over scattered power.
+  Departure, Arrival: directions of the direct path, from broadside.
+  Linewidth: of the oscillators' phase noise.
+  DC offset: amplitude, relative to one element's.
+  IQ gain, IQ phase: of Q against I.
+  ADC bits, ADC headroom: 0 bits does not quantise; full scale lies the headroom above the mean level during a pulse.
+  Gain: a factor on the output, noise included.
+
+file_format: 1

@@ -1,0 +1,108 @@
+"""`majorcom channel`: pass a recording through a simulated channel or radar scene."""
+
+import contextlib
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from majorcom.atomic import refuse_overwrite
+from majorcom.channel.settings import ChannelSettings
+from majorcom.cli.common import JsonOption, ProfileOption, SeedOption, SetOption, progress, report
+from majorcom.cli.impairments import with_impairments
+from majorcom.cli.recordings import FormatOption, SampleRateOption, open_input
+from majorcom.errors import InputError
+from majorcom.profile import Profile
+
+if TYPE_CHECKING:
+    from majorcom.channel.echo import EchoSimulator
+
+
+@with_impairments()
+def channel(
+    source: Annotated[str, typer.Argument(metavar="IN", help="A recording of L_R channels.")],
+    target: Annotated[str, typer.Argument(metavar="OUT", help="The SigMF recording to write.")],
+    scene: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE.toml",
+            help="Write the radar's echoes from this scene instead; only --snr applies then.",
+        ),
+    ] = None,
+    sample_format: FormatOption = None,
+    sample_rate: SampleRateOption = None,
+    profile_name: ProfileOption = None,
+    settings: SetOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+    *,
+    impairments: ChannelSettings,
+) -> None:
+    """Turn a transmitted recording into a received one, or into radar echoes.
+
+    By default the channel is one Rayleigh matrix, drawn from --seed, with no other impairment.
+    The input is scaled to elements of unit modulus, so --snr means the same at any level.
+    """
+    import numpy as np
+
+    from majorcom.channel.level import element_amplitude
+    from majorcom.channel.simulator import Channel
+    from majorcom.io.writer import RecordingWriter
+
+    recording, profile = open_input(
+        source, sample_format, sample_rate, profile_name, settings, "tx"
+    )
+    rng = np.random.default_rng(seed)
+    stage: Channel | EchoSimulator
+    if scene is None:
+        stage, snr_db = Channel(profile, impairments, rng), impairments.snr_db
+    else:
+        stage, snr_db = _echoes(profile, scene, impairments, rng)
+    channels = profile.rx_antennas if scene is None else profile.tx_antennas
+    writer = RecordingWriter(target, profile, channels)
+    refuse_overwrite([*recording.files, profile_name or "", scene or ""], writer.files)
+
+    amplitude = None
+    with (
+        contextlib.closing(recording.chunks(profile)) as chunks,
+        writer,
+        progress("channel", recording.samples_at(profile)) as advance,
+    ):
+        for chunk in chunks:
+            amplitude = amplitude or element_amplitude(chunk, profile)
+            chunk *= np.float32(1 / (amplitude or 1))
+            writer.write(stage.process(chunk))
+            advance(writer.samples)
+        writer.write(stage.flush())
+
+    result = {
+        "files": writer.files,
+        "channels": channels,
+        "samples": writer.samples,
+        "snr_db": snr_db,
+        "input_amplitude": amplitude,
+    }
+    through = f"the {impairments.model} channel" if scene is None else f"the scene {scene}"
+    noise = "no noise" if math.isinf(snr_db) else f"an SNR of {snr_db:g} dB"
+    text = f"{writer.files[0]}: {channels} x {writer.samples} samples from {through}, with {noise}"
+    report(as_json, result, text)
+
+
+def _echoes(
+    profile: Profile, name: str, impairments: ChannelSettings, rng: Any
+) -> tuple["EchoSimulator", float]:
+    from majorcom.channel.echo import EchoSimulator
+    from majorcom.channel.scene import load_scene
+
+    plain = ChannelSettings(snr_db=impairments.snr_db)
+    for key, value in dataclasses.asdict(impairments).items():
+        if value != getattr(plain, key):
+            raise InputError(
+                f"--{key.replace('_', '-')} is for the link's channel; with --scene, only --snr "
+                "applies"
+            )
+    scene = load_scene(name)
+    if math.isfinite(impairments.snr_db):
+        scene = dataclasses.replace(scene, snr_db=impairments.snr_db)
+    return EchoSimulator(profile, scene, rng), scene.snr_db
