@@ -21,15 +21,20 @@ _RATE_LINES = {
 }
 
 
-def error_figure(curves: Mapping[str, Rows], title: str, key: str = "ber") -> Figure:
-    """A sweep's rows by curve name, with 95% intervals; a point with no error shows its limit."""
+def error_figure(
+    curves: Mapping[str, Rows], title: str, key: str = "ber", colours: int = 10
+) -> Figure:
+    """A sweep's rows by curve name, with 95% intervals; a point with no error shows its limit.
+
+    After `colours` curves the colours repeat, dashed.
+    """
     figure = new_figure()
     axes = figure.subplots()
     for number, (label, rows) in enumerate(curves.items()):
         snr, rate, low, high = np.array(
             sorted([row[name] for name in ("snr_db", key, "ci_low", "ci_high")] for row in rows)
         ).T
-        colour, seen = f"C{number}", rate > 0
+        colour, seen = f"C{number % colours}", rate > 0
         axes.errorbar(
             snr[seen],
             rate[seen],
@@ -38,6 +43,7 @@ def error_figure(curves: Mapping[str, Rows], title: str, key: str = "ber") -> Fi
             marker=MARKERS[number % len(MARKERS)],
             markersize=4,
             linewidth=1.2,
+            linestyle="-" if number < colours else "--",
             label=label,
         )
         axes.plot(snr[~seen], high[~seen], color=colour, marker=7, linestyle="", fillstyle="none")

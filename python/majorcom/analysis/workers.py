@@ -3,6 +3,7 @@
 import contextlib
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -92,6 +93,8 @@ def _start_worker(parent: Any) -> None:
 @contextlib.contextmanager
 def cluster_workers(address: str, timeout: float = CLUSTER_TIMEOUT) -> Iterator[Workers]:
     """The workers of the dask.distributed scheduler at `address`, which need this same release."""
+    if not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d{1,5}/?", address):
+        raise InputError(f"the scheduler {address!r} must be HOST:PORT, as in tcp://127.0.0.1:8786")
     try:
         import distributed
     except ImportError:
@@ -99,7 +102,7 @@ def cluster_workers(address: str, timeout: float = CLUSTER_TIMEOUT) -> Iterator[
             "a cluster needs dask.distributed: pip install 'gr-majorcom[cluster]'"
         ) from None
     try:
-        client = distributed.Client(address, timeout=timeout, set_as_default=False)
+        client = distributed.Client(address.rstrip("/"), timeout=timeout, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address!r} ({error}); start `dask scheduler` and "

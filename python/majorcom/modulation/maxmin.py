@@ -15,6 +15,7 @@ from majorcom.modulation import ranking
 from majorcom.modulation.distances import count_patterns
 
 _LISTED = 1 << 16
+_MAX_STEPS = 1 << 15
 _TRIES = 32
 _KICK = 16
 """One step in `_KICK` x size may make things worse, which leads out of local optima."""
@@ -28,7 +29,7 @@ def maxmin_patterns(slot_sizes: tuple[int, ...], size: int) -> Array:
     else:
         patterns = ranking.unrank_patterns(_golden_ranks(count, size), slot_sizes)
     if 1 < size < count:
-        _search(patterns, min(1 << 15, (1 << 26) // size))
+        _search(patterns, min(_MAX_STEPS, (1 << 26) // size))
     return patterns
 
 
