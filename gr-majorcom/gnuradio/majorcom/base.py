@@ -105,6 +105,13 @@ class Block(gr.basic_block):
     def publish(self, port: str, message: Any) -> None:
         self.message_port_pub(self._out_ports[port], message)
 
+    def tags(self, count: int, key: str | None = None) -> list[tuple[int, Any]]:
+        """(index, tag) for the tags on the next `count` items of input 0, in order."""
+        first = self.nitems_read(0)
+        keys = () if key is None else (pmt.intern(key),)
+        found = self.get_tags_in_range(0, first, first + count, *keys)
+        return sorted(((tag.offset - first, tag) for tag in found), key=lambda pair: pair[0])
+
     def drain(self) -> bool:
         """Handle the messages left in the queues; returns whether there were any."""
         found = False
@@ -184,13 +191,6 @@ class StageBlock(Block):
         if len(items[0]):
             self._waiting.append(list(items))
             self._emitted += len(items[0])
-
-    def tags(self, count: int, key: str | None = None) -> list[tuple[int, Any]]:
-        """(index, tag) for the tags on the next `count` items of input 0, in order."""
-        first = self.nitems_read(0)
-        keys = () if key is None else (pmt.intern(key),)
-        found = self.get_tags_in_range(0, first, first + count, *keys)
-        return sorted(((tag.offset - first, tag) for tag in found), key=lambda pair: pair[0])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._waiting else 1] * ninputs

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.base import Likelihoods
+from majorcom.detection.base import Likelihoods, uses_table
 from majorcom.jit import inline, kernel
 from majorcom.link.layout import Header
 from majorcom.link.schedule import schedule_of
@@ -78,6 +78,7 @@ class FrameDemapper:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._schedule = schedule_of(profile)
+        self.takes_table = uses_table(self._schedule.codebook)
 
     def process(self, number: int, header: Header, likelihoods: Likelihoods) -> Array:
         """log(P(0) / P(1)) of the frame's air bits, float32 of shape (data_pulses, bits)."""

@@ -1,0 +1,86 @@
+"""The whole transmitter as one block."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import pmt
+
+from majorcom import fields
+from majorcom.arrays import Array
+from majorcom.link import transmitter
+from majorcom.modulation.synthesizer import Synthesizer
+from majorcom.profile import Profile, steering_angle
+
+from .base import DONE, PRODUCED, Block, checked_profile, vector
+from .messages import message_number
+from .packet_ports import PacketInput
+
+
+class Transmitter(Block):
+    """PDUs in; one sample stream per antenna out, and with `indices` the words for a radar.
+
+    Attributes:
+        pulses: made so far.
+    """
+
+    def __init__(self, profile: Profile, amplitude: float = 1.0, indices: bool = False) -> None:
+        self._antennas = checked_profile(profile).tx_antennas
+        self._indices = fields.flag(indices, "indices")
+        words = [vector(np.int16, self._antennas)] * self._indices
+        super().__init__("transmitter", (), [np.complex64] * self._antennas + words)
+        self._link = transmitter.Transmitter(profile)
+        self._synthesizer = Synthesizer(profile, amplitude)
+        self._input = PacketInput(self, self._link)
+        self._ending: Iterator[Array] | None = None
+        self._words: deque[Array] = deque()
+        self._steer_degrees = profile.steer_degrees
+        self.add_input_port("steer", lambda m: self.set_steer_degrees(message_number(m, "steer")))
+
+    @property
+    def pulses(self) -> int:
+        return self._synthesizer.pushed
+
+    @property
+    def dropped(self) -> int:
+        """Packets that came while the queue was full."""
+        return self._input.dropped
+
+    def set_steer_degrees(self, degrees: float) -> None:
+        """Point the beam from the next frame on; within a frame it would spoil the pilots."""
+        self._steer_degrees = steering_angle(degrees)
+
+    def open(self) -> None:
+        self._input.invite()
+
+    def _next_frame(self) -> bool:
+        if self._ending is None and self._input.ended:
+            self._ending = self._link.finish()
+        words = self._link.next_frame() if self._ending is None else next(self._ending, None)
+        if words is None:
+            return False
+        self._input.invite()
+        degrees = self._steer_degrees
+        if degrees != self._synthesizer.steer_degrees or not self.pulses:
+            self._synthesizer.steer(degrees)
+            if self._indices:
+                tag = pmt.intern("steer"), pmt.from_double(degrees)
+                self.add_item_tag(self._antennas, self.pulses, *tag)
+        self._synthesizer.push(words)
+        if self._indices:
+            self._words.append(words)
+        return True
+
+    def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if not (self._synthesizer.pending or self._words or self._next_frame()):
+            return DONE
+        if self._words:
+            words = self._words.popleft()
+            count = min(len(words), len(outputs[-1]))
+            outputs[-1][:count] = words[:count]
+            self._words.extend([words[count:]] * (count < len(words)))
+            self.produce(self._antennas, count)
+        count = self._synthesizer.fill(outputs[: self._antennas])
+        for port in range(self._antennas):
+            self.produce(port, count)
+        return PRODUCED

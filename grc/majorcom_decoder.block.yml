@@ -1,0 +1,48 @@
+id: majorcom_decoder
+label: Decoder
+category: '[MAJoRCom]/Link stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: profile
+- id: decoder
+  label: Decoder
+  dtype: enum
+  default: auto
+  options: [auto, ml, noniter-ml, noniter-greedy, iter-ml, iter-greedy, large-array]
+
+inputs:
+- domain: stream
+  label: tones
+  dtype: complex
+  vlen: ${ profile.tones * profile.rx_antennas }
+
+outputs:
+- domain: stream
+  label: words
+  dtype: float
+  vlen: ${ majorcom.likelihood_width(profile) }
+
+asserts:
+- ${ hasattr(profile, 'tones') }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: majorcom.Decoder(${profile}, decoder='${decoder}')
+
+documentation: |-
+  Says how likely each choice of tones and antennas is.
+
+  Inputs
+    tones: from the Synchronizer.
+  Outputs
+    words: for each pulse, the log-likelihood of every word; for a large codebook, those of the best
+      16 words, followed by the words.
+  Parameters
+    Decoder: auto is exact ML, or the large-array decoder when ML's tables would be too large.
+      The paper's four fast decoders give hard decisions, which costs the code some range.
+
+file_format: 1

@@ -1,0 +1,48 @@
+id: majorcom_file_sender
+label: File Sender
+category: '[MAJoRCom]/Link'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: packet_size
+  label: Packet size
+  dtype: int
+  default: '500'
+- id: repeat
+  label: Repeat
+  dtype: int
+  default: '1'
+
+inputs:
+- domain: message
+  id: ready
+
+outputs:
+- domain: message
+  id: packets
+
+asserts:
+- ${ 17 <= packet_size <= 1500 }
+- ${ repeat >= 1 }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: majorcom.FileSender(${path}, packet_size=${packet_size}, repeat=${repeat})
+
+documentation: |-
+  Sends a file as packets, then an EOF message, which ends the transmitter.
+
+  Inputs
+    ready: from the Transmitter or Framer; nothing is sent without it.
+  Outputs
+    packets: PDUs, to that same block.
+  Parameters
+    File: up to 4 GiB.
+    Packet size: 17 to 1500 bytes, of which 16 say where the rest belongs.
+    Repeat: how many times to send the file, so that the receiver can fill its holes.
+
+file_format: 1

@@ -1,0 +1,51 @@
+id: majorcom_receiver
+label: MAJoRCom Receiver
+category: '[MAJoRCom]/Link'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: profile
+- id: decoder
+  label: Decoder
+  dtype: enum
+  default: auto
+  options: [auto, ml, noniter-ml, noniter-greedy, iter-ml, iter-greedy, large-array]
+
+inputs:
+- domain: stream
+  label: rx
+  dtype: complex
+  multiplicity: ${ profile.rx_antennas }
+
+outputs:
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: state
+  optional: true
+
+asserts:
+- ${ hasattr(profile, 'tones') }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: majorcom.Receiver(${profile}, decoder='${decoder}')
+
+documentation: |-
+  Synchronizer, Decoder, Demapper and Deframer in one block. It knows only the profile, and reads
+  the code rate from the air.
+
+  Inputs
+    rx: samples, one port per antenna, at any level.
+  Outputs
+    packets: PDUs that passed their CRC, with their sequence number.
+    state: a dict after each frame and each change of lock: locked, snr_db, carrier_offset_hz,
+      clock_offset_ppm, code_rate, patterns_hidden, frames, packets_ok, packets_lost and more.
+  Parameters
+    Decoder: auto is exact ML, or the large-array decoder when ML's tables would be too large.
+
+file_format: 1

@@ -1,0 +1,77 @@
+id: majorcom_transmitter
+label: MAJoRCom Transmitter
+category: '[MAJoRCom]/Link'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: profile
+- id: amplitude
+  label: Amplitude
+  dtype: real
+  default: '1.0'
+- id: steer_degrees
+  label: Steering (deg)
+  dtype: real
+  default: profile.steer_degrees
+  hide: part
+- id: indices
+  label: Indices port
+  dtype: bool
+  default: 'False'
+
+inputs:
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: steer
+  optional: true
+
+outputs:
+- domain: stream
+  label: tx
+  dtype: complex
+  multiplicity: ${ profile.tx_antennas }
+- domain: stream
+  label: indices
+  dtype: short
+  vlen: ${ profile.tx_antennas }
+  multiplicity: ${ 1 if indices else 0 }
+  hide: ${ not indices }
+- domain: message
+  id: ready
+  optional: true
+
+asserts:
+- ${ hasattr(profile, 'tones') }
+- ${ amplitude > 0 }
+- ${ -90 <= steer_degrees <= 90 }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: |-
+    majorcom.Transmitter(${profile}, amplitude=${amplitude}, indices=${indices})
+    self.${id}.set_steer_degrees(${steer_degrees})
+  callbacks:
+  - set_steer_degrees(${steer_degrees})
+
+documentation: |-
+  Framer, Mapper and Synthesizer in one block. With no packets it sends idle frames, so the radar
+  never waits.
+
+  Inputs
+    packets: PDUs of 1 to 1500 bytes. An EOF message empties the queue and ends the flowgraph.
+    steer: a new beam direction in degrees, used from the next frame.
+  Outputs
+    tx: samples, one port per antenna.
+    indices: each pulse's tone per antenna, with a "steer" tag where the beam moves; for the Radar.
+    ready: how many bytes the queue welcomes now. Past 4 MB, packets are dropped and counted.
+  Parameters
+    Amplitude: of each antenna's samples during a pulse.
+    Steering: the beam direction; it can be changed while running.
+    Indices port: adds the indices output.
+
+file_format: 1

@@ -1,0 +1,64 @@
+"""Times a workload, checks its output and compares it with its reference."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A job on input that is already in memory.
+
+    Attributes:
+        run: does the job once.
+        check: raises `MajorcomError` if what `run` returned is wrong; not timed.
+        amount: how much one run does, so that amount / seconds is in `unit`.
+        reference: the rate that the ratio is taken to, or a baseline to time in the same call.
+        target: the ratio to reach, if there is one.
+        prepare: called before each run; not timed.
+    """
+
+    run: Callable[[], Any]
+    check: Callable[[Any], None]
+    amount: float
+    unit: str
+    reference: "float | Workload" = 1.0
+    target: float | None = None
+    prepare: Callable[[], None] | None = None
+
+
+def _rate(workload: Workload) -> float:
+    if workload.prepare:
+        workload.prepare()
+    start = time.perf_counter()
+    result = workload.run()
+    seconds = time.perf_counter() - start
+    workload.check(result)
+    return workload.amount / seconds
+
+
+def measure(workload: Workload, runs: int = 5) -> dict[str, Any]:
+    """The median and range of `runs` runs after one to warm up, with one BLAS thread.
+
+    A baseline's runs alternate with the workload's, so that both meet the same machine.
+    """
+    baseline = workload.reference
+    rates, references = [], []
+    with threadpool_limits(1):
+        for _ in range(runs + 1):
+            rates.append(_rate(workload))
+            references.append(_rate(baseline) if isinstance(baseline, Workload) else baseline)
+    value, reference = statistics.median(rates[1:]), statistics.median(references[1:])
+    return {
+        "value": value,
+        "unit": workload.unit,
+        "ratio": value / reference,
+        "target": workload.target,
+        "reference": reference,
+        "min": min(rates[1:]),
+        "max": max(rates[1:]),
+    }
