@@ -44,6 +44,20 @@ def uses_table(codebook: Codebook) -> bool:
     return codebook.word_count <= MAX_TABLE_WORDS
 
 
+def from_list(
+    codebook: Codebook, metrics: Array, words: Array, rest: float = -math.inf
+) -> Likelihoods:
+    """A list in the codebook's own layout; a table gives `rest` to the words not on the list."""
+    if not uses_table(codebook):
+        return Likelihoods(metrics, words)
+    used = np.nonzero(metrics > -np.inf)
+    tone_ranks, pattern_ranks = codebook.ranks(words[used])
+    columns = (tone_ranks * codebook.pattern_count + pattern_ranks).astype(np.intp)
+    table = np.full((len(metrics), codebook.word_count), rest, np.float32)
+    table[used[0], columns] = metrics[used]
+    return Likelihoods(table)
+
+
 def checked_inputs(profile: Profile, amplitudes: Array, channel: Array) -> tuple[Array, Array]:
     """Both as contiguous complex64 of the right shapes, which the kernels do not check."""
     amplitudes = checked_amplitudes(profile, amplitudes)

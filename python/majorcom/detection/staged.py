@@ -11,8 +11,8 @@ from majorcom.detection.base import (
     Decoder,
     Likelihoods,
     checked_inputs,
+    from_list,
     precision,
-    uses_table,
 )
 from majorcom.detection.metric import unpack, word_metric, workspace
 from majorcom.detection.tones import ToneDetector
@@ -61,16 +61,10 @@ class StagedDecoder(Decoder):
     def likelihoods(self, amplitudes: Array, channel: Array, noise: float = 1.0) -> Likelihoods:
         """The decided word leads a table by `HARD_MARGIN`, and is alone in a list."""
         precision(noise)
-        words, codebook = self.decide(amplitudes, channel), self.codebook
-        if not uses_table(codebook):
-            metrics = np.full((len(words), LIST_SIZE), -np.inf, np.float32)
-            metrics[:, 0] = 0
-            return Likelihoods(metrics, np.repeat(words[:, None], LIST_SIZE, axis=1))
-        tone_ranks, pattern_ranks = codebook.ranks(words)
-        metrics = np.full((len(words), codebook.word_count), -HARD_MARGIN, np.float32)
-        columns = tone_ranks * codebook.pattern_count + pattern_ranks
-        metrics[np.arange(len(words)), columns.astype(np.intp)] = 0
-        return Likelihoods(metrics)
+        words = np.repeat(self.decide(amplitudes, channel)[:, None], LIST_SIZE, axis=1)
+        metrics = np.full(words.shape[:2], -np.inf, np.float32)
+        metrics[:, 0] = 0
+        return from_list(self.codebook, metrics, words, -HARD_MARGIN)
 
 
 def refuse_past_table(count: int, what: str) -> None:
