@@ -14,7 +14,7 @@ ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _DESCRIPTIONS = (META, COLLECTION, *ARCHIVES)
 _NUMBER = r"[._-]?(?:ch|chan|channel|ant|antenna|rx|tx)?[._-]?\d{1,3}"
 _SURELY_A_CHANNEL = re.compile(
-    r"(?:(?<![a-z])(?:ch|chan|channel|ant|antenna)[._-]?|\.(?=0))$", re.I
+    r"(?:(?<![a-z])(?:ch|chan|channel|ant|antenna)[._-]?\d+|\.0\d)$", re.I
 )
 
 _log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def _siblings(name: str, channels: int | None) -> list[str]:
     if not match or channels == 1:
         return [name]
     found = _matching(path.parent, rf"{re.escape(match[1])}\d{{1,3}}{re.escape(match[2])}")
-    if len(found) > 1 and _SURELY_A_CHANNEL.search(match[1]):
+    if len(found) > 1 and _SURELY_A_CHANNEL.search(path.name.removesuffix(match[2])):
         return sorted(found, key=natural_order)
     if len(found) == channels:
         _log.warning(

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gzip
 import logging
 import lzma
 import os
@@ -18,7 +19,14 @@ from majorcom.io.names import base_name, with_suffix
 from majorcom.textfile import MAX_TEXT_BYTES, decode_text, parse_json
 
 MAX_MEMBERS = 4096
-DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
+DAMAGE = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+)
 """What reading a damaged archive raises."""
 
 _log = logging.getLogger(__name__)

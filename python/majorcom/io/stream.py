@@ -1,9 +1,10 @@
 """One data file: where its samples lie, in the file and in time, and how to read them."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,11 +56,8 @@ class Stream:
                 while waiting and waiting[-1].start < last:
                     capture = waiting[-1]
                     start, end = max(capture.start, first), min(capture.end, last)
-                    try:
-                        file.seek(capture.byte + (start - capture.start) * width)
-                        got = file.readinto(buffer[: (end - start) * width]) // width
-                    except DAMAGE:
-                        got = 0
+                    byte = capture.byte + (start - capture.start) * width
+                    got = _fill(buffer[: (end - start) * width], file, byte) // width
                     part = chunk[:, start - first : start - first + got]
                     self.kind.decode(buffer[: got * width], part)
                     if got < end - start:
@@ -70,6 +68,16 @@ class Stream:
                         break
                     waiting.pop()
                 yield chunk
+
+
+def _fill(buffer: memoryview, file: Any, byte: int) -> int:
+    """Read from `byte` on, in pieces, as a damaged archive loses the whole of a failed read."""
+    done = 0
+    with contextlib.suppress(*DAMAGE):
+        file.seek(byte)
+        while done < len(buffer) and (got := file.readinto(buffer[done : done + (1 << 16)])):
+            done += got
+    return done
 
 
 def headerless(data: Blob, kind: SampleType, channels: int, sample_rate: float | None) -> Stream:
