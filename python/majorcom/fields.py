@@ -75,9 +75,11 @@ def number(value: object, name: str, unit: str = "") -> float:
 def integer(value: object, name: str, low: int | None = None, high: int | None = None) -> int:
     """A whole number within inclusive bounds; `1e3` and `"8"` count as whole."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        result = int(value)
+        value = int(value)
     elif isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,40}\s*", value, re.ASCII):
-        result = int(value)
+        value = int(value.strip())
+    if type(value) is int:
+        result = value
     else:
         real = number(value, name)
         if not real.is_integer():

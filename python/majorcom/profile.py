@@ -100,6 +100,12 @@ class Profile:
         self._check_timing()
         self._check_patterns()
 
+    def __str__(self) -> str:
+        """Short, since GRC shows it on every block."""
+        return (
+            f"{self.tx_antennas}x{self.rx_antennas}, {self.tones_per_pulse} of {self.tones} tones"
+        )
+
     def _check_grid(self) -> None:
         for name in ("tones", "tx_antennas"):
             if self.tones_per_pulse > getattr(self, name):

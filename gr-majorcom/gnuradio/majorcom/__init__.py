@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from majorcom.link.files import example_file
 from majorcom.profile import Profile, load_profile
 
-__all__ = ["Profile", "load_profile"]
+__all__ = ["Profile", "example_file", "load_profile"]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,7 @@ import importlib
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import ModuleType
 from typing import Annotated, Any
@@ -44,6 +45,11 @@ def resolve_profile(
     return load_profile(name or default or DEFAULT_PROFILE, **changes)
 
 
+def setting_files(name: str | None, settings: list[str] | None) -> list[str]:
+    """Whatever in `--profile` and `--set` may be a file, and so must not be overwritten."""
+    return [name or "", *(setting.partition("=")[2].strip() for setting in settings or ())]
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
@@ -74,8 +80,6 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     long one.
     """
     if not sys.stderr.isatty():
-        import time
-
         due = time.monotonic() + 5
 
         def log(done: float) -> None:

@@ -198,6 +198,11 @@ class FileAssembler:
         return f"{fault}, so {self.path} was not written{kept}"
 
 
+def example_file() -> Path:
+    """A real file that every installation has, for the examples to send."""
+    return Path(__file__).parents[1] / "profile.py"
+
+
 def partial_path(path: StrPath) -> Path:
     """Where an incomplete file is kept."""
     return Path(f"{path}.partial")

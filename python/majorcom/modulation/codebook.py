@@ -90,7 +90,7 @@ class Codebook:
         return ranks[order], order
 
     def is_legal(self, words: Array) -> Array:
-        """For each word, whether it shares K tones of the grid among sub-arrays of the right size."""
+        """Whether each word shares K tones of the grid among sub-arrays of the right sizes."""
         ordered = np.sort(words, axis=-1)
         sets = ordered[..., self._slot_starts]
         return (

@@ -43,7 +43,7 @@ class Mapper:
         return self.codebook.words(*self.labels(bits))
 
     def demap(self, words: Array) -> Array:
-        """Bits, shape (pulses, bits_per_pulse). A word without a label gives its ranks' low bits."""
+        """Bits, shape (pulses, bits_per_pulse); an unlabelled word gives its ranks' low bits."""
         words = np.asarray(words)
         if words.shape[-1] != self.profile.tx_antennas or not self.codebook.is_legal(words).all():
             raise InputError(

@@ -1,6 +1,7 @@
 """From words to the samples of a phased array."""
 
 from collections import deque
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from majorcom.errors import InputError
 from majorcom.jit import kernel
 from majorcom.modulation.waveform import steering_weights, tone_waveforms
 from majorcom.profile import Profile, steering_angle
+
+_CHUNK_VALUES = 1 << 18
 
 
 @kernel("void(i2[:], c8[:, ::1], c8[:], i8, i8, c8[::1])", writes=["out"])
@@ -86,6 +89,15 @@ class Synthesizer:
             if finished < len(words):
                 self._queue.appendleft((words[finished:], weights))
         return done
+
+    def stream(self, frames: Iterable[Array]) -> Iterator[Array]:
+        """The samples of many words in bounded chunks; each chunk overwrites the one before."""
+        antennas = self.profile.tx_antennas
+        chunk = np.empty((antennas, _CHUNK_VALUES // antennas), np.complex64)
+        for words in frames:
+            self.push(words)
+            while self.pending:
+                yield chunk[:, : self.fill(chunk)]
 
     def process(self, words: Array) -> Array:
         """The samples of `words`, complex64 of shape (L_R, pulses x interval_samples)."""

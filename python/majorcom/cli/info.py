@@ -1,0 +1,117 @@
+"""`majorcom info`: what a profile can do."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from majorcom.cli.common import (
+    JsonOption,
+    ProfileOption,
+    SeedOption,
+    SetOption,
+    report,
+    resolve_profile,
+    table,
+)
+from majorcom.errors import InputError
+from majorcom.link.layout import FrameLayout
+from majorcom.profile import Profile
+from majorcom.radar.figures import DEFAULT_PULSES, radar_figures
+
+_PREFIXES = {-9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+
+
+def _si(value: float, unit: str) -> str:
+    power = min(max(3 * math.floor(math.log10(value) / 3 + 1e-9), -9), 9)
+    return f"{value / 10**power:.4g} {_PREFIXES[power]}{unit}"
+
+
+def _link(profile: Profile) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    try:
+        layout = FrameLayout(profile)
+    except InputError as error:
+        return {"goodput_bps": None, "link_error": str(error)}, [("link", f"none: {error}")]
+    figures = {
+        "payload_bits_per_pulse": layout.payload_bits_per_pulse,
+        "goodput_bps": layout.goodput,
+        "frame_pulses": layout.frame_pulses,
+        "pilot_pulses": layout.pilot_pulses,
+        "header_pulses": layout.header_pulses,
+    }
+    mode = f"rate {profile.code_rate}" + ", tones only" * profile.tone_only
+    return figures, [
+        (
+            "frame",
+            f"{layout.frame_pulses} pulses: {layout.pilot_pulses} pilots, "
+            f"{layout.header_pulses} header, {layout.data_pulses} data",
+        ),
+        (
+            "goodput",
+            f"{_si(layout.goodput, 'bit/s')}, {layout.payload_bits_per_pulse:.2f} bits a pulse "
+            f"({mode}, 500-byte packets)",
+        ),
+    ]
+
+
+def _radar_rows(radar: dict[str, float], pulses: int) -> list[tuple[str, str]]:
+    return [
+        ("radar interval", f"{pulses} pulses, {_si(radar['interval_s'], 's')}"),
+        (
+            "resolution",
+            f"{radar['range_resolution_m']:.3g} m, {radar['velocity_resolution_mps']:.3g} m/s, "
+            f"{radar['angle_resolution_deg']:.3g} degrees",
+        ),
+        ("blind range", f"{radar['blind_range_m']:.0f} m"),
+        (
+            "unambiguous",
+            f"{radar['unambiguous_range_m']:.0f} m, +-{radar['unambiguous_velocity_mps']:.0f} m/s, "
+            f"+-{radar['unambiguous_angle_deg']:.3g} degrees",
+        ),
+        ("range lobes", f"every {radar['range_lobe_spacing_m']:.3g} m"),
+    ]
+
+
+def info(
+    pulses: Annotated[int, typer.Option(help="Pulses in a radar interval.")] = DEFAULT_PULSES,
+    profile_name: ProfileOption = None,
+    settings: SetOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a profile's bits per pulse, goodput, bandwidth, resolutions and ambiguities."""
+    p = resolve_profile(profile_name, settings)
+    link, link_rows = _link(p)
+    radar = radar_figures(p, pulses)
+    result = {
+        "profile": p.to_dict(),
+        "tone_sets": p.tone_set_count,
+        "patterns": p.pattern_count,
+        "bits_per_pulse": p.bits_per_pulse,
+        "tone_bits": p.tone_bits,
+        "pattern_bits": p.pattern_bits,
+        "bandwidth_hz": p.bandwidth,
+        "pulse_samples": p.pulse_samples,
+        "interval_samples": p.interval_samples,
+        **link,
+        "pulses": pulses,
+        **radar,
+    }
+    rows = [
+        ("antennas", f"{p.tx_antennas} transmit, {p.rx_antennas} receive"),
+        ("tones", f"{p.tones_per_pulse} of {p.tones}, {_si(p.tone_spacing, 'Hz')} apart"),
+        ("bandwidth", f"{_si(p.bandwidth, 'Hz')} around {_si(p.center_frequency, 'Hz')}"),
+        (
+            "pulse",
+            f"{p.pulse_samples} samples of every {p.interval_samples}, at "
+            f"{_si(p.sample_rate, 'S/s')}",
+        ),
+        (
+            "bits per pulse",
+            f"{p.bits_per_pulse}: {p.tone_bits} from {p.tone_set_count} tone sets, "
+            f"{p.pattern_bits} from {p.pattern_count} patterns",
+        ),
+        *link_rows,
+        *_radar_rows(radar, pulses),
+    ]
+    report(as_json, result, table(rows))

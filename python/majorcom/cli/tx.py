@@ -1,0 +1,62 @@
+"""`majorcom tx`: a file to a recording."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from majorcom.atomic import refuse_overwrite
+from majorcom.cli.common import (
+    JsonOption,
+    ProfileOption,
+    SeedOption,
+    SetOption,
+    progress,
+    report,
+    resolve_profile,
+    setting_files,
+)
+from majorcom.cli.transfer import PacketSizeOption, RepeatOption
+
+
+def tx(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="The file to send.")],
+    target: Annotated[str, typer.Argument(metavar="RECORDING", help="The SigMF file to write.")],
+    packet_size: PacketSizeOption = 500,
+    repeat: RepeatOption = 1,
+    profile_name: ProfileOption = None,
+    settings: SetOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Turn a file into a recording with one channel per transmit antenna."""
+    from majorcom.io.writer import RecordingWriter
+    from majorcom.link.files import FilePackets
+    from majorcom.link.layout import FrameLayout
+    from majorcom.link.transmitter import transmit
+    from majorcom.modulation.synthesizer import Synthesizer
+
+    profile = resolve_profile(profile_name, settings)
+    packets = FilePackets(source, packet_size, repeat)
+    writer = RecordingWriter(target, profile, profile.tx_antennas)
+    refuse_overwrite([source, *setting_files(profile_name, settings)], writer.files)
+    synthesizer = Synthesizer(profile)
+    expected = 8 * len(packets) * packet_size / FrameLayout(profile).payload_bits_per_pulse
+    with writer, progress("tx", expected) as advance:
+        for chunk in synthesizer.stream(transmit(profile, packets)):
+            writer.write(chunk)
+            advance(min(synthesizer.pushed, expected))
+    pulses = synthesizer.pushed
+    result = {
+        "pulses": pulses,
+        "packets": len(packets),
+        "bytes": packets.size,
+        "sha256": packets.sha256,
+        "seconds": pulses * profile.pulse_interval,
+        "files": writer.files,
+    }
+    text = (
+        f"{writer.files[0]}: {packets.size} bytes in {len(packets)} packets, {pulses} pulses, "
+        f"{result['seconds']:.3g} s on {profile.tx_antennas} antennas"
+    )
+    report(as_json, result, text)
