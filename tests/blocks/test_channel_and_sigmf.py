@@ -6,12 +6,12 @@ import textwrap
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, majorcom
-from support import grc
-from support.recordings import USRP4, random_samples, read, write_pair
 
 from majorcom.channel.settings import ChannelSettings
 from majorcom.channel.simulator import Channel
 from majorcom.errors import InputError
+from support import grc
+from support.recordings import USRP4, random_samples, read, write_pair
 
 SAMPLES = random_samples(150_000)
 

@@ -2,8 +2,6 @@ import resource
 
 import numpy as np
 import pytest
-from support.cli import run, run_json
-from support.recordings import USRP4, encode, read, write_pair
 
 from majorcom.channel.settings import ChannelSettings
 from majorcom.channel.simulator import Channel
@@ -13,6 +11,8 @@ from majorcom.errors import InputError
 from majorcom.io.writer import RecordingWriter
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import load_profile
+from support.cli import run, run_json
+from support.recordings import USRP4, encode, read, write_pair
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +52,12 @@ def test_a_quiet_headerless_integer_recording_gets_the_same_snr(tmp_path):
     (tmp_path / "tx.dat").write_bytes(encode(sent / 5, "ci16_le"))
     run_here("channel", "tx.dat", "rx", "--snr=10", "--format=sc16", "--sample-rate=12.5M")
     np.testing.assert_allclose(read("rx"), simulate(USRP4, sent, 0, snr_db=10), atol=2e-3)
+
+
+def test_a_level_taken_from_a_quiet_start_is_named(caplog):
+    write_pair("late", np.hstack([np.full((4, 70_000), 0.01), transmit(USRP4)]))
+    run_here("channel", "late", "rx", "--snr=0")
+    assert "rises to 100 times" in caplog.text
 
 
 def test_a_scene_gives_echoes(tmp_path):

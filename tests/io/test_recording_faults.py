@@ -11,12 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from support.recordings import USRP4, random_samples, read, write_pair
 
 from majorcom.errors import InputError
 from majorcom.io.recording import open_recording
 from majorcom.io.writer import RecordingWriter
 from majorcom.modulation.synthesizer import Synthesizer
+from support.recordings import USRP4, random_samples, read, write_pair
 
 SAMPLES = random_samples()
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import sigmf
 from numpy.testing import assert_array_equal
-from support.recordings import USRP4, encode, random_samples, read, write_pair
 
 from majorcom.io import recording
 from majorcom.io.recording import open_recording
+from support.recordings import USRP4, encode, random_samples, read, write_pair
 
 SAMPLES = random_samples()
 WIDE = ("f32", "f64", "i32", "i16", "u32", "u16")

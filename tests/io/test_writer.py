@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import sigmf
 from numpy.testing import assert_array_equal
-from support.recordings import USRP4, random_samples, read
 
 from majorcom.errors import InputError
 from majorcom.io.recording import open_recording
 from majorcom.io.writer import RecordingWriter
 from majorcom.profile import load_profile
+from support.recordings import USRP4, random_samples, read
 
 SAMPLES = random_samples(20_000)
 STORED = Path(__file__).parents[1] / "data" / "two-tones.sigmf-meta"

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import math
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +18,8 @@ from majorcom.profile import Profile
 
 if TYPE_CHECKING:
     from majorcom.channel.echo import EchoSimulator
+
+_log = logging.getLogger(__name__)
 
 
 @with_impairments()
@@ -63,7 +66,7 @@ def channel(
     writer = RecordingWriter(target, profile, channels)
     refuse_overwrite([*recording.files, profile_name or "", scene or ""], writer.files)
 
-    amplitude = None
+    amplitude, peak = None, 0.0
     with (
         contextlib.closing(recording.chunks(profile)) as chunks,
         writer,
@@ -72,9 +75,15 @@ def channel(
         for chunk in chunks:
             amplitude = amplitude or element_amplitude(chunk, profile)
             chunk *= np.float32(1 / (amplitude or 1))
+            peak = max(peak, chunk.view(np.float32).max(initial=0))
             writer.write(stage.process(chunk))
             advance(writer.samples)
         writer.write(stage.flush())
+    if peak > 3:
+        _log.warning(
+            f"{source} rises to {peak:.3g} times the level of its first pulses, which --snr "
+            "refers to; is it a clean transmitted recording?"
+        )
 
     result = {
         "files": writer.files,
