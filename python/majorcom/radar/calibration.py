@@ -26,6 +26,7 @@ class Calibration:
         delay: from the transmitted samples to the received ones, for an echo at zero range, s.
         tx: complex, shape (L_R, M).
         rx: complex, shape (L_R, M).
+        tone_spacing: at which it was measured, Hz; None if it suits any.
     """
 
     center_frequency: float
@@ -33,10 +34,14 @@ class Calibration:
     delay: float
     tx: Array
     rx: Array
+    tone_spacing: float | None = None
 
     def __post_init__(self) -> None:
         for name, unit in (("center_frequency", "Hz"), ("sample_rate", "Hz"), ("delay", "s")):
             object.__setattr__(self, name, fields.number(getattr(self, name), name, unit))
+        if self.tone_spacing is not None:
+            spacing = fields.number(self.tone_spacing, "tone_spacing", "Hz")
+            object.__setattr__(self, "tone_spacing", spacing)
         if abs(self.delay * self.sample_rate) > MAX_DELAY_SAMPLES:
             raise InputError(
                 f"delay = {self.delay:g} is past the limit of {MAX_DELAY_SAMPLES} samples; "
@@ -56,13 +61,15 @@ class Calibration:
     def ideal(profile: Profile) -> "Calibration":
         """No delay and equal channels, as in a simulation."""
         ones = np.ones((profile.tx_antennas, profile.tones))
-        return Calibration(profile.center_frequency, profile.sample_rate, 0.0, ones, ones)
+        return Calibration(
+            profile.center_frequency, profile.sample_rate, 0.0, ones, ones, profile.tone_spacing
+        )
 
     def check(self, profile: Profile) -> None:
         """Refuse a calibration made for another frequency, rate, array or tone grid."""
-        for name in ("center_frequency", "sample_rate"):
+        for name in ("center_frequency", "sample_rate", "tone_spacing"):
             own, wanted = getattr(self, name), getattr(profile, name)
-            if not math.isclose(own, wanted, rel_tol=1e-9):
+            if own is not None and not math.isclose(own, wanted, rel_tol=1e-9):
                 raise InputError(
                     f"the calibration was made for {name} = {own:.10g} Hz, and the profile has "
                     f"{wanted:.10g} Hz; calibrate again with this profile"

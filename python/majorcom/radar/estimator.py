@@ -1,0 +1,275 @@
+"""Fits one target's delay, Doppler and angle off the grid, by Gauss-Newton on its own tones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from majorcom.arrays import Array
+from majorcom.jit import kernel
+from majorcom.radar.model import EchoModel, Point
+from majorcom.radar.residual import Residual, Run
+
+MAX_STEPS = 10
+MIN_DOPPLER = 0.01
+"""In cells. Any slower, what the clutter filter leaves of a target is lost in rounding."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A target: where it is, its complex gain, and its energy after the clutter filter."""
+
+    point: Point
+    gain: complex
+    energy: float
+
+
+@kernel("c8[:, :, ::1](c8[:, :, ::1], i2[:, ::1])")
+def _own_tones(correlations: Array, sets: Array) -> Array:
+    """From shape (L_R, N, M) to (N, K, L_R)."""
+    result = np.empty((len(sets), sets.shape[1], len(correlations)), np.complex64)
+    for n in range(len(sets)):
+        for k in range(sets.shape[1]):
+            for r in range(len(correlations)):
+                result[n, k, r] = correlations[r, n, sets[n, k]]
+    return result
+
+
+@kernel("c8[:, :, ::1](c8[:, ::1], i2[:, ::1], c8[:, ::1], c8[:, ::1])")
+def _expected(slow: Array, sets: Array, receive: Array, gram: Array) -> Array:
+    """The correlations (N, K, L_R) of a target of gain 1, with what each tone leaks into others."""
+    result = np.zeros((len(sets), sets.shape[1], receive.shape[1]), np.complex64)
+    for n in range(len(sets)):
+        for k in range(sets.shape[1]):
+            for other in range(sets.shape[1]):
+                m = sets[n, other]
+                part = gram[sets[n, k], m] * slow[n, other]
+                for r in range(receive.shape[1]):
+                    result[n, k, r] += part * receive[m, r]
+    return result
+
+
+@kernel(
+    "c16[:, ::1](c8[:, :, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], f8[:, ::1], c8[:, :, ::1], c8[:, :, ::1])"
+)
+def _products(
+    slow: Array,
+    sets: Array,
+    listens: Array,
+    receive: Array,
+    factors: Array,
+    seen: Array,
+    expected: Array,
+) -> Array:
+    """The model and its three derivatives, against themselves, `seen` and `expected`: (4, 6).
+
+    A derivative is -j times a row of `factors` (3, M) times a term of `slow`; that by angle has a
+    second part, from the receiving element's number.
+    """
+    sums = np.zeros((len(receive), 17), np.complex128)
+    for n in range(len(sets)):
+        for k in range(sets.shape[1]):
+            m = sets[n, k]
+            c0 = c1 = e0 = e1 = np.complex64(0)
+            n0 = n1 = n2 = np.float32(0)
+            for r in range(receive.shape[1]):
+                if listens[n, k, r]:
+                    gain, place = np.conj(receive[m, r]), np.float32(r)
+                    c, e = gain * seen[n, k, r], gain * expected[n, k, r]
+                    c0, c1, e0, e1 = c0 + c, c1 + c * place, e0 + e, e1 + e * place
+                    power = gain.real**2 + gain.imag**2
+                    n0, n1, n2 = n0 + power, n1 + power * place, n2 + power * place * place
+            g, t, a = slow[0, n, k], slow[1, n, k], slow[2, n, k]
+            gc, tc, ac = np.conj(g), np.conj(t), np.conj(a)
+            whole = a * n0 + g * n1
+            out = sums[m]
+            out[0] += gc * c0
+            out[1] += tc * c0
+            out[2] += ac * c0 + gc * c1
+            out[3] += gc * e0
+            out[4] += tc * e0
+            out[5] += ac * e0 + gc * e1
+            out[6] += (gc * g).real * n0
+            out[7] += gc * t * n0
+            out[8] += gc * whole
+            out[9] += (tc * t).real * n0
+            out[10] += tc * whole
+            out[11] += (ac * whole + gc * (a * n1 + g * n2)).real
+    result = np.zeros((4, 6), np.complex128)
+    terms = (0, 0, 1, 2)
+    pairs = ((6, 7, 8), (7, 9, 10), (8, 10, 11))
+    for m in range(len(receive)):
+        scales = (1 + 0j, -1j * factors[0, m], -1j * factors[1, m], -1j * factors[2, m])
+        for i in range(4):
+            left = np.conj(scales[i])
+            result[i, 4] += left * sums[m, terms[i]]
+            result[i, 5] += left * sums[m, 3 + terms[i]]
+            for j in range(4):
+                pair = sums[m, pairs[terms[i]][terms[j]]]
+                result[i, j] += left * scales[j] * (pair if i <= j else np.conj(pair))
+    return result
+
+
+@kernel("c8[:, :, ::1](c8[:, :, ::1], i2[:, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], f8[::1])")
+def _pair_sums(
+    seen: Array, sets: Array, slots: Array, listens: Array, weights: Array, rates: Array
+) -> Array:
+    """[m, l, r]: the sum, with the Doppler undone, over the pulses in which element l sent tone m."""
+    antennas = slots.shape[1]
+    sums = np.zeros((len(rates), antennas, antennas), np.complex64)
+    steps, turns = np.exp(1j * rates), np.exp(-0.5j * rates * (len(sets) - 1))
+    for n in range(len(sets)):
+        for element in range(antennas):
+            k = slots[n, element]
+            m = sets[n, k]
+            weight = np.conj(weights[n, element]) * np.complex64(turns[m])
+            for r in range(antennas):
+                if listens[n, k, r]:
+                    sums[m, element, r] += weight * seen[n, k, r]
+        for m in range(len(rates)):
+            turns[m] *= steps[m]
+    return sums
+
+
+def _taper(length: int) -> Array:
+    """Pulse edges depend on filters that the radar does not know, so they get little weight."""
+    times = np.arange(length)
+    if length < 16:
+        return np.ones(length)
+    return np.minimum(np.minimum(times + 1, length - 1 - times) / 3, 1)
+
+
+class Estimator:
+    """Maximum likelihood for one target in a `Residual`.
+
+    The steps are approximate: they know of the clutter filter only the share that it passes and
+    its notch. But `refine` stops only where what is left after exact removal has no part along
+    the target's derivatives, so the approximations do not bias it.
+    """
+
+    def __init__(self, model: EchoModel, residual: Residual) -> None:
+        self._model, self._residual = model, residual
+        profile = model.profile
+        self._taper = _taper(profile.pulse_samples)[:, None]
+        self._noise_gain = float(np.sum(self._taper**2))
+        tones = model.fast(0.0, 0, profile.pulse_samples)
+        self._gram = ((self._taper * tones).conj().T @ tones).astype(np.complex64)
+        self._factors = np.array(
+            [2 * np.pi * model.offsets, 2 * np.pi * model.doppler_scales, model.wavenumbers]
+        )
+        self._cells = np.array(
+            [
+                profile.sample_rate / profile.bandwidth,
+                1,
+                min(model.sine_period, 2) / profile.tx_antennas,
+            ]
+        )
+        half = min(model.sine_period / 2, 1)
+        centre = min(max(model.sine, half - 1), 1 - half)
+        turns = np.linspace(-half, half, 12 * profile.tx_antennas + 1)
+        self._sines = centre + turns if profile.tx_antennas > 1 else np.array([model.sine])
+        elements = np.arange(profile.tx_antennas)
+        self._across = np.exp(
+            2j * np.pi / model.sine_period * np.outer(elements, self._sines - centre)
+        )
+        transmit, receive = model.array(centre)
+        self._chains = (transmit[:, :, None] * receive[:, None, :]).conj()
+        self._delays = np.linspace(-0.75, 0.75, 13) if profile.tones > 1 else np.zeros(1)
+        self._along = np.exp(2j * np.pi * np.outer(self._delays - 1, model.offsets))
+
+    def _correlate(self, doppler: float, runs: list[Run]) -> Array:
+        fast = self._taper * self._model.fast(doppler, 0, len(self._taper))
+        return _own_tones(self._residual.correlate(runs, fast), self._model.sets)
+
+    def acquire(
+        self, delay: int, doppler: float, least: float, noise: float
+    ) -> tuple[Fit, float] | None:
+        """The target near a cell of the map, unless it is plainly weaker than the energy `least`.
+
+        Also returns the energy, over the `noise`, of all that has this Doppler and this window.
+        """
+        model = self._model
+        # Starting late keeps the window inside the pulse, whichever way the delay was rounded.
+        runs = [Run(delay + 1, 0, model.count)]
+        seen = self._correlate(doppler, runs)
+        rates = 2 * np.pi * doppler / model.count * model.doppler_scales
+        pairs = _pair_sums(seen, model.sets, model.slots, model.listens, model.weights, rates)
+        beams = ((pairs * self._chains) @ self._across * self._across).sum(axis=1)
+        scores = np.abs(self._along @ beams)
+        row, column = np.unravel_index(scores.argmax(), scores.shape)
+        point = Point(delay + self._delays[row], doppler, self._sines[column])
+        fit = self._descend(point, runs, seen, least)
+        if fit.energy < least:
+            return None
+        if abs(model.migration(fit.point.doppler)) > 1 or abs(fit.point.delay - delay) > 1:
+            fit = self.refit(fit.point)
+        channels = pairs.size * model.listens.mean()
+        total = np.vdot(pairs, pairs).real * len(pairs) / (model.count * self._noise_gain)
+        return fit, (total - channels * noise) / model.profile.slot_sizes[0]
+
+    def refit(self, point: Point) -> Fit:
+        """The target near `point`, which has not been removed."""
+        runs = self._model.runs(point)
+        return self._descend(point, runs, self._correlate(point.doppler, runs), 0.0)
+
+    def refine(self, removed: Fit) -> tuple[Fit, float]:
+        """A better fit of a target that has been removed, and the energy of the difference."""
+        runs = self._model.runs(removed.point)
+        seen = self._correlate(removed.point.doppler, runs)
+        terms = self._terms(removed.point, runs)
+        seen += np.complex64(removed.gain) * terms[2]
+        first, step, rise = self._step(removed.point, terms, seen)
+        change = rise + first.energy * abs(1 - removed.gain / (first.gain or 1)) ** 2
+        return self._descend(removed.point, runs, seen, 0.0, (first, step, rise)), change
+
+    def _terms(self, point: Point, runs: list[Run]) -> tuple[Array, Array, Array]:
+        model = self._model
+        slow = model.slow(point, runs, model.notched)
+        receive = model.array(point.sine)[1]
+        return slow, receive, _expected(slow[0], model.sets, receive, self._gram)
+
+    def _step(
+        self, point: Point, terms: tuple[Array, Array, Array], seen: Array
+    ) -> tuple[Fit, Array, float]:
+        """The fit at `point`; the step in it and in log(gain); and the energy that this gains."""
+        model, (slow, receive, expected) = self._model, terms
+        sums = _products(slow, model.sets, model.listens, receive, self._factors, seen, expected)
+        norm, width = sums[0, 5].real, self._gram[0, 0].real
+        if norm <= 0 or sums[0, 4] == 0:
+            return Fit(point, 0j, 0.0), np.zeros(4), 0.0
+        gain = sums[0, 4] / sums[0, 5]
+        coupling = sums[0, 1:4] / sums[0, 0]
+        curvature = (sums[1:, 1:4] - sums[1:, :1] * coupling).real * width
+        curvature += np.diag(1e-7 * norm / self._cells**2)
+        slope = (sums[1:, 4] / gain - sums[1:, 5]).real
+        step = np.linalg.solve(curvature, slope)
+        scale = abs(gain) ** 2 * width / self._noise_gain
+        rise = float(slope @ step) * scale
+        step /= max(np.abs(step / self._cells).max() / 0.3, 1)
+        return Fit(point, gain, norm * scale), np.append(step, -coupling @ step), rise
+
+    def _descend(
+        self,
+        point: Point,
+        runs: list[Run],
+        seen: Array,
+        least: float,
+        known: tuple[Fit, Array, float] | None = None,
+    ) -> Fit:
+        for _ in range(MAX_STEPS):
+            point = self._allowed(point)
+            fit, step, rise = known or self._step(point, self._terms(point, runs), seen)
+            if fit.energy + 1.5 * rise < least:
+                break
+            known, point = None, Point(*(point + step[:3].real).tolist())
+            # Inside the notch, gain and Doppler trade off so steeply that the step must be short.
+            short = not self._model.notched or abs(step[1]) < 0.03 * abs(point.doppler)
+            if rise <= 2e-3 * fit.energy and short and point == self._allowed(point):
+                return Fit(point, fit.gain * np.exp(step[3]), fit.energy + rise)
+        return fit
+
+    def _allowed(self, point: Point) -> Point:
+        delay, doppler, sine = point
+        if self._model.notched and abs(doppler) < MIN_DOPPLER:
+            doppler = math.copysign(MIN_DOPPLER, doppler)
+        return Point(delay, doppler, min(max(sine, -1.0), 1.0))

@@ -1,0 +1,99 @@
+"""Joins detections across intervals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from majorcom.arrays import Array
+from majorcom.profile import Profile
+from majorcom.radar.figures import radar_figures
+from majorcom.radar.results import Detection, Track
+
+CONFIRM_HITS = 2
+MAX_MISSES = 3
+ACCELERATION = 20.0
+"""The standard deviation of a target's acceleration, m/s^2."""
+GATE = 25.0
+"""The most that a detection's squared distance from a track may be, in standard deviations."""
+
+
+class _Filter:
+    """A Kalman filter on range, velocity and angle."""
+
+    def __init__(self, found: Detection, noise: Array) -> None:
+        self.state, self.covariance = _vector(found), noise
+        self.time, self.snr_db = found.time_s, found.snr_db
+        self.id = -1
+        self.hits, self.misses = 1, 0
+
+    def predict(self, time: float) -> None:
+        step, self.time = time - self.time, time
+        motion = np.array([[1, step, 0], [0, 1, 0], [0, 0, 1]])
+        push = ACCELERATION * np.array([step**2 / 2, step, 0])
+        # Speed across the beam is not measured; allow for 100 m/s of it.
+        turn = math.degrees(100 * step / max(self.state[0], 10))
+        self.state = motion @ self.state
+        self.covariance = motion @ self.covariance @ motion.T + np.outer(push, push)
+        self.covariance[2, 2] += turn**2
+        self.misses += 1
+
+    def distance(self, found: Detection, noise: Array) -> float:
+        error = _vector(found) - self.state
+        return float(error @ np.linalg.solve(self.covariance + noise, error))
+
+    def update(self, found: Detection, noise: Array) -> None:
+        gain = self.covariance @ np.linalg.inv(self.covariance + noise)
+        self.state = self.state + gain @ (_vector(found) - self.state)
+        self.covariance = self.covariance - gain @ self.covariance
+        self.hits, self.misses, self.snr_db = self.hits + 1, 0, found.snr_db
+
+
+def _vector(found: Detection) -> Array:
+    return np.array([found.range_m, found.velocity_mps, found.angle_deg])
+
+
+class Tracker:
+    """Global nearest neighbours. A track needs two detections in a row, and outlasts three misses."""
+
+    def __init__(self, profile: Profile, pulses: int) -> None:
+        figures = radar_figures(profile, pulses)
+        keys = ("range_resolution_m", "velocity_resolution_mps", "angle_resolution_deg")
+        self._cells = np.array([figures[key] for key in keys])
+        self._filters: list[_Filter] = []
+        self._next_id = 0
+
+    def _noise(self, found: Detection) -> Array:
+        """A little over the Cramer-Rao bound, and never under a twentieth of a cell."""
+        cells = self._cells / [1, 1, max(math.cos(math.radians(found.angle_deg)), 0.2)]
+        return np.diag(cells**2 * (0.3 * 10 ** (-found.snr_db / 10) + 0.05**2))
+
+    def update(self, time_s: float, detections: Sequence[Detection]) -> list[Track]:
+        """The confirmed tracks after an interval. Intervals that were skipped are not misses."""
+        noises = [self._noise(found) for found in detections]
+        costs = np.empty((len(self._filters), len(detections)))
+        for row, track in zip(costs, self._filters, strict=True):
+            track.predict(time_s)
+            row[:] = [
+                min(track.distance(*pair), GATE) for pair in zip(detections, noises, strict=True)
+            ]
+        unused = set(range(len(detections)))
+        for i, j in zip(*linear_sum_assignment(costs), strict=True):
+            if costs[i, j] < GATE:
+                self._filters[i].update(detections[j], noises[j])
+                unused.remove(j)
+        self._filters = [
+            track
+            for track in self._filters
+            if track.misses <= (MAX_MISSES if track.hits >= CONFIRM_HITS else 0)
+        ] + [_Filter(detections[j], noises[j]) for j in sorted(unused)]
+        return [self._track(track) for track in self._filters if track.hits >= CONFIRM_HITS]
+
+    def _track(self, track: _Filter) -> Track:
+        if track.id < 0:
+            track.id, self._next_id = self._next_id, self._next_id + 1
+        distance, velocity, angle = track.state.tolist()
+        return Track(
+            track.id, track.time, distance, velocity, angle, track.snr_db, track.hits, track.misses
+        )

@@ -1,0 +1,81 @@
+"""Echoes by a plain sum over path delays, sharing no code with the simulator or the radar."""
+
+import numpy as np
+
+C = 299_792_458.0
+
+
+def tones(profile):
+    return (np.arange(profile.tones) - (profile.tones - 1) / 2) * profile.tone_spacing
+
+
+def plain_echoes(profile, words, targets, steer=0.0, smooth=False):
+    """complex128 (L_R, n) for targets (range at the start, velocity, degrees, complex amplitude).
+
+    Each pulse is a rectangle in continuous time, or with `smooth` the band-limited signal that its
+    samples stand for.
+    """
+    rate, spacing, carrier = profile.sample_rate, profile.element_spacing, profile.center_frequency
+    length, interval = profile.pulse_samples, profile.interval_samples
+    count, antennas = words.shape
+    margin = 24 if smooth else 2
+    echoes = np.zeros((antennas, (count + 4) * interval + 2 * margin), complex)
+    starts = np.arange(count)[:, None] * interval
+    for distance, velocity, angle, amplitude in targets:
+        first = np.floor(2 * (distance + velocity * starts / rate) / C * rate).astype(int)
+        local = first + np.arange(-margin, length + margin)
+        way = 2 * (distance + velocity * (starts + local) / rate) / C
+        for sender in range(antennas):
+            offset = tones(profile)[words[:, sender]][:, None]
+            lead = sender * spacing * np.sin(np.radians(steer)) / C
+            weight = amplitude * np.exp(2j * np.pi * (carrier + offset) * lead)
+            for receiver in range(antennas):
+                delay = way + (sender + receiver) * spacing * np.sin(np.radians(angle)) / C
+                time = local - delay * rate
+                if smooth:
+                    pulse = np.exp(2j * np.pi * offset * np.arange(length) / rate)
+                    late = delay[:, margin + length // 2, None] * rate - first + margin
+                    turns = np.fft.fftfreq(256 + 2 * length) * late
+                    spectrum = np.fft.fft(pulse, turns.shape[1]) * np.exp(-2j * np.pi * turns)
+                    wave = np.fft.ifft(spectrum)[:, : local.shape[1]]
+                else:
+                    wave = np.exp(2j * np.pi * offset * time / rate) * (time >= 0) * (time < length)
+                wave = wave * weight * np.exp(-2j * np.pi * carrier * delay)
+                np.add.at(echoes[receiver], starts + local + margin, wave)
+    return echoes[:, margin : margin + count * interval]
+
+
+def noisy(echoes, snr_db, rng):
+    noise = rng.standard_normal((*echoes.shape, 2), np.float32).view(np.complex64)[..., 0]
+    return (echoes + noise * (10 ** (-snr_db / 20) / np.sqrt(2))).astype(np.complex64)
+
+
+def match(profile, pulses, detections, targets, degrees=4.0):
+    """For each target, whether one detection is within half a cell; and the detections left over."""
+    cell = C / profile.center_frequency / (2 * pulses * profile.pulse_interval)
+    left, found = list(detections), []
+    for distance, velocity, angle, _ in targets:
+        near = [
+            d
+            for d in left
+            if abs(d.range_m - distance - velocity * d.time_s) < C / (4 * profile.bandwidth)
+            and abs(d.velocity_mps - velocity) < cell / 2
+            and abs(d.angle_deg - angle) < degrees
+        ]
+        found.append(bool(near))
+        if near:
+            left.remove(near[0])
+    return found, left
+
+
+def random_scene(rng):
+    """Three targets of amplitude 1 and one 20 dB weaker, off the grid."""
+    return [
+        (
+            rng.uniform(500, 1800),
+            rng.uniform(-100, 100),
+            rng.uniform(-10, 10),
+            size * np.exp(2j * np.pi * rng.random()),
+        )
+        for size in (1, 1, 1, 0.1)
+    ]
