@@ -12,7 +12,6 @@ import pytest
 
 from majorcom.cli import main
 from majorcom.cli.studies import parse_snr
-from support.cli import run_json
 
 PNG = b"\x89PNG"
 
@@ -127,8 +126,8 @@ def test_bad_input_names_its_cause(call, line, message):
     assert message in call(line, status=2)
 
 
-def test_reproduce_draws_every_figure_and_meets_the_paper(tmp_path):
-    result = run_json("reproduce", "--quick", "--workers", 1, "--out", tmp_path, timeout=115)
+def test_reproduce_draws_every_figure_and_meets_the_paper(call, tmp_path):
+    result = call("reproduce --quick --workers 1 --out . --json")
     for name in ("constellation", "distances", "rate-decay", "rate-rayleigh", "ber-codebooks"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(PNG)
         assert json.loads((tmp_path / f"{name}.json").read_text()) == result[name]

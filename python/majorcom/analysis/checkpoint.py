@@ -72,7 +72,7 @@ def checkpointed(path: StrPath, sweep: Sweep) -> Iterator[Callable[[], None]]:
 
     def save_if_due() -> None:
         nonlocal due
-        if time.monotonic() > due:
+        if time.monotonic() > due and sweep.fraction() > 0:
             save_checkpoint(path, sweep)
             due = time.monotonic() + SAVE_SECONDS
 

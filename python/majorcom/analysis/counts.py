@@ -34,8 +34,10 @@ class Counts:
     def of(errors: Array, units_per_trial: int, undetected: int = 0) -> "Counts":
         """From the errors of each trial."""
         errors = np.asarray(errors, np.int64)
-        sums = (int(values.sum()) for values in (errors, errors**2, errors > 0))
-        return Counts(len(errors), len(errors) * units_per_trial, *sums, undetected=undetected)
+        total, squares, failed = (int(each.sum()) for each in (errors, errors**2, errors > 0))
+        return Counts(
+            len(errors), len(errors) * units_per_trial, total, squares, failed, undetected
+        )
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*map(sum, zip(astuple(self), astuple(other), strict=True)))

@@ -65,5 +65,5 @@ def rate_figure(rows: Rows, title: str) -> Figure:
     axes.set(xlabel=_SNR_LABEL, ylabel="Bits per pulse", title=title)
     axes.set_ylim(top=min(axes.get_ylim()[1], 2 * rows[0]["upper_bound"] + 1))
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="upper left")
+    axes.legend(fontsize="small", loc="lower right")
     return figure

@@ -83,7 +83,7 @@ def word_signals(profile: Profile, samples: int = 1) -> Array:
             "use fewer tones, antennas or `patterns`, or ask for --counts-only"
         )
     words = codebook.words(*np.divmod(np.arange(codebook.word_count), codebook.pattern_count))
-    basis = np.linalg.qr(tone_waveforms(profile)[:, :samples].T, mode="r")
+    basis = np.linalg.qr(tone_waveforms(profile)[:, :samples].T)[1]
     weights = steering_weights(profile)[words, np.arange(profile.tx_antennas)]
     return (basis[:, words] * weights).transpose(1, 0, 2)
 

@@ -1,6 +1,7 @@
 """Where the batches of a sweep run: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import re
@@ -108,7 +109,7 @@ def cluster_workers(address: str, timeout: float = CLUSTER_TIMEOUT) -> Iterator[
             f"cannot reach a Dask scheduler at {address!r} ({error}); start `dask scheduler` and "
             "give the address that it prints, such as tcp://127.0.0.1:8786"
         ) from None
-    with client:
+    with _silenced("distributed.client"), client:
         _check_cluster(client, address, timeout)
         executor = client.get_executor(pure=False)
         slots = 2 * sum(client.nthreads().values())
@@ -120,6 +121,17 @@ def cluster_workers(address: str, timeout: float = CLUSTER_TIMEOUT) -> Iterator[
             raise MajorcomError(
                 f"lost the Dask cluster at {address} ({error!r}); restart it and run again"
             ) from None
+
+
+@contextlib.contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    """Dask logs tracebacks while it tries to reconnect; the error raised afterwards says enough."""
+    logger = logging.getLogger(name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
 
 
 def _check_cluster(client: Any, address: str, timeout: float) -> None:

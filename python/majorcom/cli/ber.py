@@ -162,7 +162,8 @@ def _run(
                 result = {"points": sweep.run(pool, on_batch)} | sweep.settings()
         except KeyboardInterrupt:
             advice = "The same command resumes." if folder else "With --out DIR it could resume."
-            print(f"\nSo far:\n{_table(sweep.rows(), key)}\n{advice}", file=sys.stderr)
+            if rows := sweep.rows():
+                print(f"\nSo far:\n{_table(rows, key)}\n{advice}", file=sys.stderr)
             raise
         if folder:
             _write(folder, result, key)
