@@ -1,7 +1,9 @@
 """What the radar reports."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -83,3 +85,16 @@ class Report:
     detections: list[Detection]
     tracks: list[Track]
     map: RangeDopplerMap | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the map, as plain values."""
+        return {
+            "cpi": self.cpi,
+            "time_s": self.time_s,
+            "detections": [asdict(found) for found in self.detections],
+            "tracks": [asdict(track) for track in self.tracks],
+        }
+
+    def to_json(self) -> str:
+        """`to_dict` on one line."""
+        return json.dumps(self.to_dict())

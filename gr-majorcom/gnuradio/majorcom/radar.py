@@ -1,0 +1,195 @@
+"""The Radar block."""
+
+import dataclasses
+import logging
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TextIO
+
+import numpy as np
+import pmt
+
+from majorcom import fields
+from majorcom.arrays import Array
+from majorcom.errors import InputError
+from majorcom.io.calibration import load_calibration
+from majorcom.profile import Profile
+from majorcom.radar.calibration import Calibration
+from majorcom.radar.figures import DEFAULT_FALSE_ALARMS, DEFAULT_PULSES, MODES
+from majorcom.radar.intervals import Interval
+from majorcom.radar.processor import MAP_CELLS, RadarProcessor
+from majorcom.radar.results import RangeDopplerMap, Report
+from majorcom.textfile import StrPath
+
+from .base import Block, checked_profile, vector
+from .messages import message_number, to_pmt
+
+MAX_LEAD = 1 << 18
+"""The most pulses that are taken ahead of their echoes."""
+
+_log = logging.getLogger(__name__)
+
+
+def _map_message(head: dict[str, Any], picture: RangeDopplerMap) -> Any:
+    middle = len(picture.velocities) // 2
+    rows = slice(max(middle - MAP_CELLS, 0), middle + MAP_CELLS)
+    ranges, velocities, power = picture.ranges, picture.velocities[rows], picture.power_db[rows]
+    axes = {
+        "rows": len(velocities),
+        "columns": len(ranges),
+        "range_start_m": ranges[0],
+        "range_step_m": ranges[1] - ranges[0],
+        "velocity_start_mps": velocities[0],
+        "velocity_step_mps": velocities[1] - velocities[0],
+    }
+    return pmt.cons(to_pmt(head | axes), to_pmt(power))
+
+
+class Radar(Block):
+    """The Transmitter's indices on input 0 and L_R echo streams in; messages out.
+
+    Args:
+        calibration: a file; one may also come as a message, and applies from the next interval.
+        hardware: warn if intervals are processed without a calibration.
+        live: process in another thread, and drop the intervals that come while it is busy.
+        jsonl: a file that gets a line of JSON per interval, as it happens.
+
+    The other arguments are those of `RadarProcessor`.
+
+    Attributes:
+        report: the last one, or None.
+        intervals: processed so far.
+        dropped: intervals that were not.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        pulses: int = DEFAULT_PULSES,
+        mode: str = MODES[0],
+        false_alarms: float = DEFAULT_FALSE_ALARMS,
+        keep_static: bool = False,
+        calibration: StrPath = "",
+        hardware: bool = False,
+        live: bool = False,
+        jsonl: StrPath = "",
+        all_angles: bool = False,
+    ) -> None:
+        antennas = checked_profile(profile).tx_antennas
+        loaded = load_calibration(calibration) if calibration else None
+        self._processor = RadarProcessor(
+            profile, pulses, mode, false_alarms, keep_static, loaded, all_angles
+        )
+        super().__init__("radar", [vector(np.int16, antennas), *[np.complex64] * antennas])
+        self.report: Report | None = None
+        self.intervals = self.dropped = 0
+        self._uncalibrated = fields.flag(hardware, "hardware") and loaded is None
+        self._live = fields.flag(live, "live")
+        self._path = jsonl
+        self._lines: TextIO | None = None
+        self._worker: ThreadPoolExecutor | None = None
+        self._job: Future[None] | None = None
+        # The runtime ends a sink as soon as one input is finished and empty, so the last word
+        # that was read is left in the buffer until the echoes have caught up.
+        self._held = 0
+        self.add_input_port("calibration", self._calibrate)
+        for port in ("detections", "tracks", "map"):
+            self.add_output_port(port)
+
+    def _calibrate(self, message: Any) -> None:
+        profile = self._processor.profile
+        keys = [field.name for field in dataclasses.fields(Calibration)]
+        raw = pmt.to_python(message) if pmt.is_dict(message) else str(message)
+        values = fields.table(raw, keys, "a calibration message")
+        if missing := [key for key in keys if key not in values and key != "tone_spacing"]:
+            raise InputError(f"a calibration message needs {', '.join(missing)}")
+        for name in ("tx", "rx"):
+            if np.size(values[name]) == profile.tx_antennas * profile.tones:
+                values[name] = np.reshape(values[name], (-1, profile.tones))
+        self._processor.intervals.calibrate(Calibration(**values))
+        self._uncalibrated = False
+
+    def open(self) -> None:
+        if self._path:
+            try:
+                self._lines = open(self._path, "w", encoding="utf-8", buffering=1)  # noqa: SIM115
+            except OSError as error:
+                raise InputError(f"cannot write {self._path}: {error.strerror}") from None
+        if self._live:
+            self._worker = ThreadPoolExecutor(1, "majorcom_radar")
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if self._processor.intervals.covered:
+            return [0] + [1] * (ninputs - 1)
+        return [self._held + 1] + [0] * (ninputs - 1)
+
+    def _read_words(self, words: Array) -> None:
+        processor = self._processor
+        end = min(len(words), self._held + MAX_LEAD - processor.intervals.queued)
+        if end <= self._held:
+            return
+        first, degrees = self._held, None
+        for index, tag in self.tags(end, "steer"):
+            if index >= self._held:
+                processor.push_words(words[first:index], degrees)
+                first, degrees = index, message_number(tag.value, "the steer tag")
+        processor.push_words(words[first:end], degrees)
+        self.consume(0, end - 1)
+        self._held = 1
+
+    def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
+        self._read_words(inputs[0])
+        assembler = self._processor.intervals
+        count = min(assembler.covered, *map(len, inputs[1:]))
+        used = assembler.fill([items[:count] for items in inputs[1:]])
+        for port in range(1, len(inputs)):
+            self.consume(port, used)
+        if assembler.full:
+            self._dispatch()
+        return 0
+
+    def _dispatch(self) -> None:
+        busy = self._job is not None and not self._job.done()
+        interval = self._processor.intervals.take(self._processor.pulses, self._live and not busy)
+        if busy:
+            self.dropped += 1
+        elif self._worker:
+            self._job = self._worker.submit(self._analyse, interval)
+        else:
+            self._analyse(interval)
+
+    def _analyse(self, interval: Interval) -> None:
+        with self.guard():
+            self._announce(self._processor.analyse(interval))
+
+    def _announce(self, report: Report) -> None:
+        if self._uncalibrated:
+            self._uncalibrated = False
+            _log.warning(
+                "the radar has no calibration, so its ranges and angles are wrong on hardware; "
+                "give it the file from `majorcom calibrate`, or connect a Calibrator"
+            )
+        self.report = report
+        self.intervals += 1
+        if self._lines:
+            print(report.to_json(), file=self._lines)
+        values = report.to_dict()
+        head = {"cpi": report.cpi, "time_s": report.time_s}
+        for port, extra in (("detections", {"dropped": self.dropped}), ("tracks", {})):
+            if self.has_listener(port):
+                self.publish(port, to_pmt(head | extra | {port: values[port]}))
+        if report.map is not None and self.has_listener("map"):
+            self.publish("map", _map_message(head, report.map))
+
+    def halt(self) -> None:
+        if self._job:
+            self._job.result()
+
+    def finish(self) -> None:
+        for report in self._processor.flush():
+            self._announce(report)
+
+    def close(self, failed: bool) -> None:
+        if self._worker:
+            self._worker.shutdown()
+        if self._lines:
+            self._lines.close()

@@ -1,0 +1,64 @@
+id: majorcom_scene
+label: Target Scene
+category: '[MAJoRCom]/Simulation'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: raw
+  default: profile
+- id: scene
+  label: Scene
+  dtype: file_open
+  default: example
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if snr_db is None else 'none' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  label: tx
+  dtype: complex
+  multiplicity: ${ profile.tx_antennas }
+
+outputs:
+- domain: stream
+  label: echo
+  dtype: complex
+  multiplicity: ${ profile.tx_antennas }
+
+asserts:
+- ${ hasattr(profile, 'tones') }
+- ${ len(scene) > 0 }
+- ${ snr_db is None or float(snr_db) >= -200 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import majorcom
+  make: |-
+    majorcom.Scene(${profile}, ${scene}, seed=${seed})
+    self.${id}.set_snr_db(${snr_db})
+  callbacks:
+  - set_snr_db(${snr_db})
+
+documentation: |-
+  Simulates what the radar array hears: moving targets, static clutter, transmit leakage and noise.
+
+  Inputs
+    tx: the transmitted samples, one port per antenna.
+  Outputs
+    echo: the received samples, one port per antenna, in step with the input.
+  Parameters
+    Scene: example, or the path of a TOML file.
+    SNR: 1/sigma^2 per sample and antenna; None keeps the scene's. It can be changed while running.
+    Seed: draws the noise and the phases of the leakage.
+
+file_format: 1
