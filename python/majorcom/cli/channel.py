@@ -4,19 +4,29 @@ import contextlib
 import dataclasses
 import logging
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from majorcom.atomic import refuse_overwrite
 from majorcom.channel.settings import ChannelSettings
-from majorcom.cli.common import JsonOption, ProfileOption, SeedOption, SetOption, progress, report
+from majorcom.cli.common import (
+    JsonOption,
+    ProfileOption,
+    SeedOption,
+    SetOption,
+    progress,
+    report,
+    setting_files,
+)
 from majorcom.cli.impairments import with_impairments
 from majorcom.cli.recordings import FormatOption, SampleRateOption, open_input
 from majorcom.errors import InputError
 from majorcom.profile import Profile
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from majorcom.channel.echo import EchoSimulator
 
 _log = logging.getLogger(__name__)
@@ -64,7 +74,8 @@ def channel(
         stage, snr_db = _echoes(profile, scene, impairments, rng)
     channels = profile.rx_antennas if scene is None else profile.tx_antennas
     writer = RecordingWriter(target, profile, channels)
-    refuse_overwrite([*recording.files, profile_name or "", scene or ""], writer.files)
+    inputs = [*map(str, recording.files), *setting_files(profile_name, settings), scene or ""]
+    refuse_overwrite(inputs, writer.files)
 
     amplitude, peak = None, 0.0
     with (
@@ -99,7 +110,7 @@ def channel(
 
 
 def _echoes(
-    profile: Profile, name: str, impairments: ChannelSettings, rng: Any
+    profile: Profile, name: str, impairments: ChannelSettings, rng: "np.random.Generator"
 ) -> tuple["EchoSimulator", float]:
     from majorcom.channel.echo import EchoSimulator
     from majorcom.channel.scene import load_scene
