@@ -11,7 +11,7 @@ _PACKAGE = Path(__file__).parent
 
 def _data_folder(name: str) -> Path:
     installed = _PACKAGE / "share" / name
-    return installed if installed.is_dir() else _PACKAGE.parents[1] / name
+    return installed.resolve() if installed.is_dir() else _PACKAGE.parents[1] / name
 
 
 def blocks_folder() -> Path:

@@ -4,6 +4,8 @@ import dataclasses
 import threading
 from typing import Any
 
+import pmt
+
 from majorcom.io.udp import DEFAULT_QUEUE_BYTES, DatagramQueue, UdpCounts
 from majorcom.link.layout import MAX_PACKET_BYTES
 
@@ -48,6 +50,9 @@ class UdpSource(Block):
                     self._forward()
 
     def _on_ready(self, message: Any) -> None:
+        # Only the newest invitation counts: the older ones offer the same room.
+        if self.nmsgs(pmt.intern("ready")):
+            return
         self._forward(int(message_number(message, "ready")))
         # Reporting at the link's pace keeps a flood of datagrams from becoming one of messages.
         if (lost := self.counts.overflowed + self.counts.refused) != self._reported:
