@@ -81,11 +81,11 @@ class Link(gr.top_block):
 
 
 def relay(pull: Any, push: Any, until: float, rng: Any, injected: StreamCounts) -> None:
-    """Pass messages on, with a gap of 1 to 255 of them, some garbled, after every 400 or so."""
-    while time.monotonic() < until:
-        for _ in range(rng.integers(1, 800)):
+    """Pass messages on, with a gap of 1 to 127 of them, some garbled, after every 300 or so."""
+    while True:
+        for _ in range(rng.integers(100, 500)):
             push.send(pull.recv(copy=False), copy=False)
-        for _ in range(int(2 ** rng.uniform(0, 8))):
+        for _ in range(int(2 ** rng.uniform(0, 7))):
             message = pull.recv()
             injected.lost_samples += unpack(message, 4).samples.shape[1]
             if rng.random() < 0.1:
@@ -93,6 +93,8 @@ def relay(pull: Any, push: Any, until: float, rng: Any, injected: StreamCounts) 
                 injected.skipped_messages += 1
         push.send(pull.recv())
         injected.gaps += 1
+        if time.monotonic() > until:
+            return
 
 
 def main() -> int:

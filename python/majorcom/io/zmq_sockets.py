@@ -89,7 +89,7 @@ class SampleSender:
 
     def _offer(self, message: memoryview | zmq.Frame) -> bool:
         try:
-            self._socket.send(message, zmq.NOBLOCK, copy=not isinstance(message, zmq.Frame))
+            self._socket.send(message, zmq.NOBLOCK, copy=False)
         except zmq.Again:
             return False
         return True
