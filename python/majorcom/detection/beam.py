@@ -7,7 +7,16 @@ V-BLAST order). A path carries its conditional mean and how many antennas each s
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, add_up, load, padded, splat, store, where_greater
+from majorcom.detection.lanes import (
+    WIDTH,
+    add_up,
+    aligned,
+    load,
+    padded,
+    splat,
+    store,
+    where_greater,
+)
 from majorcom.jit import inline, kernel
 
 _BISECTIONS = 40
@@ -73,14 +82,14 @@ def search(matrix: Array, sizes: Array, width: int, radius: float) -> tuple[Arra
     """Up to `width` distinct patterns that cost less than `radius`, and their costs."""
     slots, antennas, size = len(sizes), sizes.sum(), len(matrix) - 1
     free, stride, places = slots - 1, padded(size), padded(width)
-    means = np.empty((2, places, stride), np.float32)
+    means = aligned((2, places, stride))
     # What is small for each path lies across the lanes: one path a lane.
-    room = np.zeros((2, slots, places), np.float32)
-    path_costs = np.zeros(places, np.float32)
-    errors = np.zeros((free, places), np.float32)
-    costs = np.empty(slots * places + WIDTH, np.float32)
+    room = aligned((2, slots, places))
+    path_costs = aligned((places,))
+    errors = aligned((free, places))
+    costs = aligned((slots * places + WIDTH,))
     targets, gains = np.empty((slots, free), np.float32), np.empty(free, np.float32)
-    factors = np.empty((free, stride), np.float32)
+    factors = aligned((free, stride))
     parents = np.empty((antennas, width + 1), np.uint16)
     choices = np.empty((antennas, width + 1), np.uint16)
     order, done = np.empty(antennas, np.int64), np.zeros(antennas, np.bool_)

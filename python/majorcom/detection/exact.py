@@ -20,7 +20,7 @@ from majorcom.detection.base import (
     precision,
     uses_table,
 )
-from majorcom.detection.lanes import WIDTH, any_greater, load, splat, store, where_greater
+from majorcom.detection.lanes import WIDTH, aligned, any_greater, load, splat, store, where_greater
 from majorcom.detection.tables import insert, sub_arrays
 from majorcom.errors import InputError
 from majorcom.jit import inline, kernel
@@ -35,10 +35,9 @@ _LOOKUP_WORDS = 1 << 16
 @inline
 def _gather(rows: Array, first: int, out: Array) -> None:
     """Transpose `WIDTH` rows into lanes, repeating the last row if they run out."""
-    for lane in range(WIDTH):
-        row = min(first + lane, len(rows) - 1)
-        for i in range(rows.shape[1]):
-            out[i, lane] = rows[row, i]
+    for i in range(rows.shape[1]):
+        for lane in range(WIDTH):
+            out[i, lane] = rows[np.uint64(min(first + lane, len(rows) - 1)), i]
 
 
 @inline
@@ -124,56 +123,60 @@ def _search(
     """
     tones, rx, tx = shape
     channels, patterns, keep = channel.shape[1] // (2 * rx * tx), groups.shape[1], best.shape[1]
-    a = np.empty((tones, rx, 2, WIDTH), np.float32)
-    h = np.empty((channels, rx, tx, 2, WIDTH), np.float32)
-    signals = np.empty((channels if len(gram) else 0, len(members), rx, 2, WIDTH), np.float32)
-    energies = np.empty((channels, len(members), WIDTH), np.float32)
-    terms = np.empty((tones, len(members), WIDTH), np.float32)
-    matched = np.empty((tx, WIDTH), np.float32)
-    row = np.empty((patterns, WIDTH), np.float32)
+    a = aligned((tones, rx, 2, WIDTH))
+    h = aligned((channels, rx, tx, 2, WIDTH))
+    signals = aligned((channels if len(gram) else 0, len(members), rx, 2, WIDTH))
+    energies = aligned((channels, len(members), WIDTH))
+    terms = aligned((tones, len(members), WIDTH))
+    matched = aligned((tx, WIDTH))
+    row, scaled = aligned((patterns, WIDTH)), aligned((patterns, WIDTH))
+    flat_a, flat_h, last = a.reshape(-1, WIDTH), h.reshape(-1, WIDTH), len(groups) - 1
     floors = np.empty((2, WIDTH), np.float32)
     for first in range(0, len(amplitudes), WIDTH):
         lanes = min(WIDTH, len(amplitudes) - first)
         if first < len(channel):
-            _gather(channel, first, h.reshape(-1, WIDTH))
+            _gather(channel, first, flat_h)
             _sum_channels(h, members, sizes, energies, signals)
-        _gather(amplitudes, first, a.reshape(-1, WIDTH))
+        _gather(amplitudes, first, flat_a)
         _score(a, h, members, sizes, energies, matched, terms)
         floor, winner = splat(-np.inf), splat(0)
         for rank in range(len(sets)):
             word = rank * patterns
-            tone = sets[rank, 0]
-            for pattern in range(patterns):
-                store(row, pattern, load(terms, (tone, groups[0, pattern])))
-            for k in range(1, len(groups)):
-                tone = sets[rank, k]
-                for pattern in range(patterns):
-                    term = load(terms, (tone, groups[k, pattern]))
-                    store(row, pattern, load(row, pattern) + term)
+            # `row` holds all but the last slot's term, which neighbouring sets mostly share.
+            is_stale = rank == 0 or len(gram) > 0
+            for k in range(last if rank else 0):
+                is_stale |= sets[rank, k] != sets[rank - 1, k]
+            for pattern in range(patterns if is_stale else 0):
+                total = splat(0)
+                for k in range(last):
+                    total += load(terms, (sets[rank, k], groups[k, pattern]))
+                store(row, pattern, total)
             if len(gram):
                 _subtract_overlaps(signals, gram, sets, rank, groups, row)
-            if keep == 0:
-                for pattern in range(patterns):
-                    store(row, pattern, load(row, pattern) * splat(scale))
-                for lane in range(lanes):
-                    for pattern in range(patterns):
-                        metrics[first + lane, np.uint64(word + pattern)] = row[pattern, lane]
-            elif keep == 1:
+            tone = sets[rank, last]
+            if keep == 1:
                 index = splat(word)
                 for pattern in range(patterns):
-                    metric = load(row, pattern)
+                    metric = load(row, pattern) + load(terms, (tone, groups[last, pattern]))
                     winner = where_greater(metric, floor, index, winner)
                     floor = where_greater(metric, floor, metric, floor)
                     index += splat(1)
-            else:
-                for pattern in range(patterns):
-                    if any_greater(load(row, pattern) * splat(scale), floor):
-                        floors[0] = np.inf
-                        for lane in range(lanes):
-                            metric = row[pattern, lane] * scale
-                            insert(metrics, best, first + lane, metric, word + pattern)
-                            floors[0, lane] = metrics[first + lane, keep - 1]
-                        floor = load(floors, 0)
+                continue
+            for pattern in range(patterns):
+                metric = load(row, pattern) + load(terms, (tone, groups[last, pattern]))
+                store(scaled, pattern, metric * splat(scale))
+            if keep == 0:
+                for lane in range(lanes):
+                    for pattern in range(patterns):
+                        metrics[first + lane, np.uint64(word + pattern)] = scaled[pattern, lane]
+                continue
+            for pattern in range(patterns):
+                if any_greater(load(scaled, pattern), floor):
+                    floors[0] = np.inf
+                    for lane in range(lanes):
+                        insert(metrics, best, first + lane, scaled[pattern, lane], word + pattern)
+                        floors[0, lane] = metrics[first + lane, keep - 1]
+                    floor = load(floors, 0)
         if keep == 1:
             store(floors, 1, winner)
             for lane in range(lanes):

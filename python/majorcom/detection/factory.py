@@ -1,8 +1,13 @@
 """Decoders by name. Each module is imported on demand, because that loads its kernels."""
 
+from typing import TYPE_CHECKING
+
 from majorcom import fields
 from majorcom.detection.base import DECODERS, Decoder
 from majorcom.modulation.codebook import Codebook
+
+if TYPE_CHECKING:
+    from majorcom.detection.staged import StagedDecoder
 
 AUTO_EXACT_WORDS = 1 << 16
 """Up to here the exact search is about as fast as the tree search."""
@@ -26,8 +31,15 @@ def make_decoder(
         from majorcom.detection.large_array import LargeArrayDecoder
 
         return LargeArrayDecoder(codebook, orthogonal)
-    iterations = 1 if name.startswith("noniter") else iterations
-    if name.endswith("greedy"):
+    kind, search = name.split("-")
+    return make_staged_decoder(search, codebook, orthogonal, iterations if kind == "iter" else 1)
+
+
+def make_staged_decoder(
+    search: str, codebook: Codebook, orthogonal: bool = False, iterations: int = 10
+) -> "StagedDecoder":
+    """The paper's Algorithm 2 with "ml" or "greedy" steps; one iteration is Algorithm 1."""
+    if fields.choice(search, "search", ("ml", "greedy")) == "greedy":
         from majorcom.detection.greedy import GreedyDecoder
 
         return GreedyDecoder(codebook, orthogonal, iterations)

@@ -8,11 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from majorcom.arrays import Array
 from majorcom.jit import inline
 
 WIDTH = 16
@@ -112,6 +114,17 @@ def add_up(_: Any, lanes: Any) -> Any:
 def padded(count: int) -> int:
     """`count` rounded up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
+
+
+@inline
+def aligned(shape: tuple[int, ...]) -> Array:
+    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+    count = 1
+    for length in shape:
+        count *= length
+    buffer = np.zeros(count + WIDTH, np.float32)
+    start = -(np.int64(buffer.ctypes.data) // 4) % WIDTH
+    return buffer[start : start + count].reshape(shape)
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

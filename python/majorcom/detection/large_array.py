@@ -34,7 +34,7 @@ _BEAM = 64
 _WIDE_BEAM = 512
 """With fewer real observations than antennas, the first levels of the tree prune little."""
 _FEW_PATTERNS = 128
-_MARGIN = 16.0
+_MARGIN = 12.0
 """A further tone set is not searched for words this far below the best in log-likelihood."""
 
 

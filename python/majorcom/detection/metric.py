@@ -7,7 +7,7 @@ to whole vectors. `a` has a row for each tone, and `columns` for each tone (or o
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, add_up, load, padded, splat, store
+from majorcom.detection.lanes import WIDTH, add_up, aligned, load, padded, splat, store
 from majorcom.jit import inline
 
 
@@ -15,8 +15,8 @@ from majorcom.jit import inline
 def workspace(amplitudes: Array, channel: Array, slots: int) -> tuple[Array, Array, Array]:
     """`a`, `columns`, and a row for the signal of each slot."""
     size = padded(2 * amplitudes.shape[2])
-    a = np.zeros((amplitudes.shape[1], size), np.float32)
-    columns = np.zeros((channel.shape[1], channel.shape[3], size), np.float32)
+    a = aligned((amplitudes.shape[1], size))
+    columns = aligned((channel.shape[1], channel.shape[3], size))
     return a, columns, np.zeros((slots, size), np.float32)
 
 

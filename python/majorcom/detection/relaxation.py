@@ -9,7 +9,7 @@ stays exact, whatever their weights, but becomes definite even with a single rec
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, load, padded, splat, store
+from majorcom.detection.lanes import WIDTH, aligned, load, padded, splat, store
 from majorcom.jit import inline, kernel
 
 # Both are shares of one antenna's energy, and bound the condition number for float32.
@@ -77,7 +77,7 @@ def _add_linear(
 def _invert(matrix: Array) -> float:
     """Gauss-Jordan in place, which turns the last row -b into A^-1 b; returns b^T A^-1 b."""
     size, height = len(matrix) - 1, 0.0
-    step = np.zeros(matrix.shape[1], np.float32)
+    step = aligned((matrix.shape[1],))
     for pivot in range(size):
         inverse = np.float32(1) / matrix[pivot, pivot]
         height += matrix[size, pivot] ** 2 * inverse
@@ -108,7 +108,7 @@ def relax(
     slots, antennas = len(tones), columns.shape[1]
     size = (slots - 1) * antennas
     # Each slot's channel transposed, then room for one that is turned by a Gram entry.
-    rows = np.zeros((slots + 1, 2 * rx, padded(antennas)), np.float32)
+    rows = aligned((slots + 1, 2 * rx, padded(antennas)))
     energy = np.float32(0)
     for k in range(slots):
         own = min(tones[k], len(columns) - 1)
@@ -122,7 +122,7 @@ def relax(
     for i in range(len(flat)):
         flat[i] *= gain
 
-    matrix = np.zeros((size + 1, padded(size) + WIDTH), np.float32)
+    matrix = aligned((size + 1, padded(size) + WIDTH))
     peak = _add_linear(a, gram, tones, sizes, rows, gain, matrix)
     for k in range(slots):
         for j in range(slots) if len(gram) else range(k, k + 1):

@@ -1,0 +1,1 @@
+"""The workloads of `majorcom bench`, and the harness that times them."""
