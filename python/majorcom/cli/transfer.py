@@ -64,6 +64,9 @@ def report_reception(
         )
     if state.iq_swapped:
         print("majorcom: I and Q are swapped; the receiver made up for it", file=sys.stderr)
+    if state.stray_carrier_hz is not None:
+        offset = f"{round(state.stray_carrier_hz, -2):+.0f} Hz from the centre"
+        print(f"majorcom: a steady carrier {offset} was notched out", file=sys.stderr)
     lines += [file.summary()] * file.complete + [more_text] * bool(more_text)
     report(as_json, result | (more or {}), "\n".join(lines))
     if not file.complete:

@@ -55,16 +55,14 @@ def energy_profile(samples: Array) -> Array:
 
 @dataclass(frozen=True)
 class PulseTrain:
-    """A detection, with the samples that led to it.
+    """A detection.
 
     Attributes:
-        history: consecutive pieces of shape (L_C, n) that end where the search stopped reading.
-        start: where the first pulse begins in them, in samples.
+        start: where the first pulse begins in the search's history, in samples.
         drift: how many samples longer than nominal a pulse interval is.
         lead_pulses: how many pulses come before those known to hold the signal.
     """
 
-    history: list[Array]
     start: float
     drift: float
     lead_pulses: int
@@ -89,18 +87,30 @@ class PulseSearch:
         self._current = np.empty(self._shape, np.complex64)
         self._filled = 0
 
-    def process(self, rows: list[Array]) -> tuple[int, PulseTrain | None]:
-        """Read up to the end of a window: how many samples that was, and any detection."""
+    @property
+    def wanted(self) -> int:
+        """The most samples that `add` takes now."""
+        return self._shape[2] - self._filled % self._shape[2]
+
+    @property
+    def history(self) -> list[Array]:
+        """The samples of the whole windows, as consecutive pieces of shape (L_C, n)."""
+        return [part for samples, _ in self._windows for part in samples]
+
+    def add(self, rows: list[Array]) -> bool:
+        """Take samples; returns whether they complete a window."""
         piece, offset = divmod(self._filled, self._shape[2])
-        count = min(len(rows[0]), self._shape[2] - offset)
         for kept, row in zip(self._current[piece], rows, strict=True):
-            kept[offset : offset + count] = row[:count]
-        self._filled += count
+            kept[offset : offset + len(row)] = row
+        self._filled += len(rows[0])
         if self._filled < _SLICES * self._shape[2]:
-            return count, None
+            return False
         self._close_window()
+        return True
+
+    def detect(self) -> PulseTrain | None:
         seen = [self._shows_pulse(energy) for _, energy in self._windows[-2:]]
-        return count, self._measure() if seen == [True, True] else None
+        return self._measure() if seen == [True, True] else None
 
     def flush(self) -> PulseTrain | None:
         """At the end of the stream, one window with a pulse is enough."""
@@ -152,5 +162,4 @@ class PulseSearch:
         pulses = len(self._windows) * self._pulses
         # One pulse early, in case the stream begins a sample or two inside its first pulse.
         start = middle - drift * (pulses - span / 2 + 1) - interval
-        history = [part for samples, _ in self._windows for part in samples]
-        return PulseTrain(history, start, drift, pulses - self._pulses)
+        return PulseTrain(start, drift, pulses - self._pulses)

@@ -90,14 +90,18 @@ class PulseTracker:
         # After a jump, the first window may begin in samples that have been read already.
         self._windows[:, 0] = 0
 
-    def process(self, rows: list[Array]) -> tuple[int, PulseBlock | None]:
-        """Read up to the end of a block: how many samples that was, and the block if it ended."""
-        count = min(len(rows[0]), self._end - self._position)
+    @property
+    def wanted(self) -> int:
+        """The most samples that `process` takes now."""
+        return self._end - self._position
+
+    def process(self, rows: list[Array]) -> PulseBlock | None:
+        """Take samples; returns the block that they complete, if they do."""
         for row, windows in zip(rows, self._windows, strict=True):
             for starts, column, size in self._segments:
                 _gather(row, starts, self._position, column, size, windows)
-        self._position += count
-        return count, self._close() if self._position == self._end else None
+        self._position += len(rows[0])
+        return None if self.wanted else self._close()
 
     def flush(self) -> PulseBlock:
         """The block that the end of the stream cut short."""
@@ -151,7 +155,7 @@ class PulseTracker:
 
 
 class _TimingFilter:
-    """A Kalman filter on when a block's first pulse starts, against a steady grid, and the drift."""
+    """A Kalman filter on the drift, and on how late a block's first pulse is on a steady grid."""
 
     def __init__(self, start: float, drift: float, pulses: int, length: int) -> None:
         self.start, self.drift = start, drift

@@ -10,7 +10,7 @@ from majorcom.link.layout import CYCLE_FRAMES, FrameLayout
 from majorcom.modulation.codebook import Codebook, join
 from majorcom.profile import Profile
 
-_PATTERN_DRAWS = 8
+_PATTERN_DRAWS = 16
 
 
 class Schedule:
@@ -82,27 +82,33 @@ class Schedule:
     def known_patterns(self, number: int) -> Array:
         """The patterns at `known_slots`, shape (known_pulses, L_R).
 
-        A tone shows only the sum of its antennas, so patterns are drawn again until the pilots
-        reach rank L_R on every tone. A small codebook may not allow that; it gets the best draw.
+        A tone shows only the sum of its antennas, so the pilots on a tone are drawn again until
+        they reach rank L_R there, or the rank that a small codebook allows.
         """
         if number not in self._patterns:
-            best = -1
-            for draw in range(_PATTERN_DRAWS if self.codebook.pattern_count > 1 else 1):
-                ranks = self.keystream.numbers(
-                    f"known-patterns-{draw}",
-                    number,
-                    self.layout.known_pulses,
-                    self.codebook.pattern_count,
-                )
-                patterns = self.codebook.patterns(ranks)
-                rank = self.pilot_ranks(number, patterns).sum()
-                if rank > best:
-                    best, self._patterns[number] = rank, patterns
-                if rank == self.profile.tones * self.profile.tx_antennas:
+            patterns = self._draw_patterns(number, 0)
+            for draw in range(1, _PATTERN_DRAWS):
+                short = self._pilot_ranks(number, patterns) < self._full_rank
+                again = np.flatnonzero(short[self.pilot_tones[number]].any(axis=1))
+                if not len(again):
                     break
+                patterns[again] = self._draw_patterns(number, draw)[again]
+            self._patterns[number] = patterns
         return self._patterns[number]
 
-    def pilot_ranks(self, number: int, patterns: Array) -> Array:
+    def _draw_patterns(self, number: int, draw: int) -> Array:
+        count, bound = self.layout.known_pulses, self.codebook.pattern_count
+        return self.codebook.patterns(
+            self.keystream.numbers(f"patterns-{draw}", number, count, bound)
+        )
+
+    @functools.cached_property
+    def _full_rank(self) -> int:
+        if self.profile.patterns is None and self.profile.tones_per_pulse > 1:
+            return self.profile.tx_antennas
+        return int(np.linalg.matrix_rank((self.codebook.pattern_table == 0).astype(float)))
+
+    def _pilot_ranks(self, number: int, patterns: Array) -> Array:
         """The rank, on each tone, of the sub-arrays that sound it in a frame's pilots."""
         tones = self.pilot_tones[number].ravel()
         masks = slot_masks(patterns[: self.layout.pilot_pulses], self.profile.tones_per_pulse)

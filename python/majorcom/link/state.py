@@ -18,6 +18,7 @@ class LinkState:
         code_rate, tone_only: as read from the air.
         patterns_hidden: the channel makes all antenna patterns look alike.
         iq_swapped: I and Q arrive exchanged, which the receiver undoes.
+        stray_carrier_hz: the last strong steady carrier that was notched out; 0 is DC.
         unknown_header: the last header byte that this release could not decode.
         frames: found.
         frames_failed: found, but beyond the code's repair.
@@ -35,6 +36,7 @@ class LinkState:
     tone_only: bool = False
     patterns_hidden: bool = False
     iq_swapped: bool = False
+    stray_carrier_hz: float | None = None
     unknown_header: int | None = None
     frames: int = 0
     frames_failed: int = 0
