@@ -66,7 +66,7 @@ def _cutoff(costs: Array, count: int, width: int, radius: float, guess: float) -
     store(costs, count, splat(np.inf))
     if _count_below(costs, count, radius) <= width:
         return radius
-    low, high = 0.0, np.float64(radius)
+    low, high = 0.0, 1.0 * radius
     middle = min(guess, high / 2)
     for _ in range(_BISECTIONS):
         below = _count_below(costs, count, middle)
@@ -141,7 +141,7 @@ def search(matrix: Array, sizes: Array, width: int, radius: float) -> tuple[Arra
                 for j in range(free):
                     mean += splat(targets[k, j] - errors[j, parent]) * load(factors, (j, i))
                 store(means, (new, child, i), mean)
-        alive = np.int64(kept)
+        alive = int(np.int64(kept))
         for k in range(slots):
             for child in range(alive):
                 taken = np.float32(choices[level, child] == k)

@@ -31,7 +31,9 @@ def _load_channel(channel: Array, n: int, tone: int, rows: Array, gram: Array) -
 
 
 @inline
-def _fit(gram: Array, own: int, size: int, gains: Array, barred: Array, members: Array) -> float:
+def _fit(
+    gram: Array, own: int, size: int, gains: Array, barred: Array, members: Array
+) -> np.floating:
     """Add the best antenna `size` times, then choose each again; `gains` is what each would add."""
     metric = np.float32(0)
     for step in range(2 * size):

@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from majorcom.arrays import Array
 from majorcom.jit import inline
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+# Numba's annotation describes the typing step, not the call.
+intrinsic: Any = extending.intrinsic
 
 
 class _Lanes(types.Type):
@@ -32,7 +35,7 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """The address of array[index], with zeros for the axes that the index leaves out."""
     array = context.make_array(kinds[0])(context, builder, values[0])
-    if isinstance(kinds[1], types.BaseTuple):
+    if isinstance(kinds[1], types.Tuple | types.UniTuple):
         given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
     else:
         given = [(values[1], kinds[1])]

@@ -35,7 +35,7 @@ def unpack(amplitudes: Array, channel: Array, pulse: int, a: Array, columns: Arr
 
 
 @inline
-def overlap(signals: Array, j: int, k: int, gram: complex) -> float:
+def overlap(signals: Array, j: int, k: int, gram: complex) -> np.floating:
     """2 Re G s_j^H s_k: what two slots' signals share when their tones are not orthogonal."""
     real = imaginary = np.float32(0)
     for i in range(0, signals.shape[1], 2):

@@ -116,7 +116,7 @@ def relax(
             for i in range(2 * rx):
                 rows[k, i, tx] = value = columns[own, tx, i]
                 energy += value * value
-    unit = max(energy / (slots * antennas), 1e-36)
+    unit = max(float(energy) / (slots * antennas), 1e-36)
     gain = np.float32(unit**-0.5)
     flat = rows.reshape(-1)
     for i in range(len(flat)):
