@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, load, splat, store
 from majorcom.errors import InputError
 from majorcom.jit import kernel
+from majorcom.lanes import WIDTH, load, splat, store
 from majorcom.modulation.waveform import steering_weights, tone_waveforms
 from majorcom.profile import Profile
 

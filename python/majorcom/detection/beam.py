@@ -7,7 +7,8 @@ V-BLAST order). A path carries its conditional mean and how many antennas each s
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import (
+from majorcom.jit import inline, kernel
+from majorcom.lanes import (
     WIDTH,
     add_up,
     aligned,
@@ -17,7 +18,6 @@ from majorcom.detection.lanes import (
     store,
     where_greater,
 )
-from majorcom.jit import inline, kernel
 
 _BISECTIONS = 40
 

@@ -7,8 +7,8 @@ weakest true one, but it does not look like a few columns of the channel.
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, load, padded, splat, store
 from majorcom.jit import inline, kernel
+from majorcom.lanes import WIDTH, load, padded, splat, store
 
 _SLACK = 0.1
 """The share of the misfit that is forgiven, since a greedy fit can miss the best sub-array."""

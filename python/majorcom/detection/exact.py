@@ -20,10 +20,10 @@ from majorcom.detection.base import (
     precision,
     uses_table,
 )
-from majorcom.detection.lanes import WIDTH, aligned, any_greater, load, splat, store, where_greater
 from majorcom.detection.tables import insert, sub_arrays
 from majorcom.errors import InputError
 from majorcom.jit import inline, kernel
+from majorcom.lanes import WIDTH, aligned, any_greater, load, splat, store, where_greater
 from majorcom.modulation.codebook import MAX_TABLE_ROWS, Codebook
 
 MAX_WORDS = 1 << 24

@@ -7,8 +7,8 @@ to whole vectors. `a` has a row for each tone, and `columns` for each tone (or o
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, add_up, aligned, load, padded, splat, store
 from majorcom.jit import inline
+from majorcom.lanes import WIDTH, add_up, aligned, load, padded, splat, store
 
 
 @inline

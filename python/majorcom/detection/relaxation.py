@@ -9,8 +9,8 @@ stays exact, whatever their weights, but becomes definite even with a single rec
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.detection.lanes import WIDTH, aligned, load, padded, splat, store
 from majorcom.jit import inline, kernel
+from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
 
 # Both are shares of one antenna's energy, and bound the condition number for float32.
 _SIZE_PENALTY = 0.5

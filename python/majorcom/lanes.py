@@ -1,6 +1,6 @@
 """A vector of `WIDTH` float32 values for numba kernels, with +, - and *.
 
-The decoders' loops are short and their lengths come from the profile, so LLVM's own vectoriser
+Our inner loops are short and their lengths come from the profile, so LLVM's own vectoriser
 spends more on checks than on arithmetic. LLVM lowers this type to whatever the processor has.
 """
 
