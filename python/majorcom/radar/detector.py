@@ -147,7 +147,7 @@ class Detector:
 
     def _inexact(self, energy: float) -> float:
         """Of a fit to an echo of this energy, the error that the estimator's shortcuts leave."""
-        stopped = 1 - self._residual.filter.passed if self._residual.filter else 0
+        stopped = 1 - self._residual.filter.passed
         return energy * (5e-5 + stopped / self._model.count)
 
     def _disturb(self, point: Point, energy: float) -> None:

@@ -1,5 +1,6 @@
 """Cuts the two streams, pulses sent and samples received, into aligned intervals."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from majorcom.arrays import Array, Samples
 from majorcom.errors import InputError
 from majorcom.jit import kernel
+from majorcom.lanes import WIDTH
 from majorcom.profile import Profile
 from majorcom.radar.calibration import Calibration
 from majorcom.radar.pulses import Pulses
@@ -23,7 +25,8 @@ class Interval:
         cpi: its number, from 0.
         time: of its middle, s from the first pulse of the stream.
         pulses: N of them.
-        slots: float32 of shape (N, 2, L_R, interval_samples): I and Q of each pulse's slot.
+        slots: float32 of shape (N, 2, L_R x interval_samples, padded to whole vectors): I and Q of
+            each pulse's slot, antenna after antenna.
         calibration: the whole samples of its delay are already taken out of `slots`.
     """
 
@@ -34,15 +37,26 @@ class Interval:
     calibration: Calibration
 
 
-@kernel("void(f4[::1], i8, i8, f4[:, :, :, ::1])", writes=["slots"])
-def _store(row: Array, antenna: int, position: int, slots: Array) -> None:
+def scratch(shape: tuple[int, ...]) -> Array:
+    """Float32 zeros that start on a cache line."""
+    # NumPy asks for huge pages here, but not in `zeros`; strided passes need them.
+    buffer = np.empty(math.prod(shape) + WIDTH, np.float32)
+    buffer[:] = 0
+    start = -(buffer.ctypes.data // 4) % WIDTH
+    return buffer[start : start - WIDTH].reshape(shape)
+
+
+@kernel("void(f4[::1], i8, i8, i8, f4[:, :, ::1])", writes=["slots"])
+def _store(row: Array, antenna: int, position: int, interval: int, slots: Array) -> None:
     """Split a row of alternating I and Q into slots, from sample `position` of the interval on."""
-    interval, count = slots.shape[3], len(row) // 2
-    for slot in range(position // interval, (position + count + interval - 1) // interval):
+    for slot in range(position // interval, (position + len(row) // 2 + interval - 1) // interval):
         first = max(position - slot * interval, 0)
         part = row[2 * (slot * interval + first - position) :]
-        real, imag = slots[slot, 0, antenna, first:], slots[slot, 1, antenna, first:]
-        for i in range(min(len(real), len(part) // 2)):
+        real, imag = (
+            slots[slot, 0, antenna * interval + first :],
+            slots[slot, 1, antenna * interval + first :],
+        )
+        for i in range(min(interval - first, len(part) // 2)):
             real[i], imag[i] = part[2 * i], part[2 * i + 1]
 
 
@@ -50,10 +64,10 @@ class IntervalAssembler:
     """Collects pulses and samples independently; either may be pushed in chunks of any length."""
 
     def __init__(self, profile: Profile, pulses: int, calibration: Calibration) -> None:
-        shape = (pulses, 2, profile.tx_antennas, profile.interval_samples)
-        if pulses * shape[2] * shape[3] > MAX_INTERVAL_VALUES:
+        antennas, length = profile.tx_antennas, profile.interval_samples
+        if pulses * antennas * length > MAX_INTERVAL_VALUES:
             raise InputError(
-                f"{pulses} pulses of {shape[3]} samples on {shape[2]} antennas are past the limit "
+                f"{pulses} pulses of {length} samples on {antennas} antennas are past the limit "
                 f"of {MAX_INTERVAL_VALUES} samples an interval; use fewer pulses"
             )
         self.profile, self.pulses = profile, pulses
@@ -64,7 +78,9 @@ class IntervalAssembler:
         """The samples of the current interval that have come."""
         self._size = pulses * profile.interval_samples
         self._queue: deque[Pulses] = deque()
-        self._slots, self._spare = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        shape = (pulses, 2, antennas * length + -(antennas * length) % WIDTH)
+        self._slots = scratch(shape)
+        self._spare: Array | None = None
         self._skip = self._shift = 0
         self.calibrate(calibration)
 
@@ -88,7 +104,13 @@ class IntervalAssembler:
 
     def _write(self, rows: Samples) -> None:
         for antenna, row in enumerate(rows):
-            _store(row.view(np.float32), antenna, self.filled, self._slots)
+            _store(
+                row.view(np.float32),
+                antenna,
+                self.filled,
+                self.profile.interval_samples,
+                self._slots,
+            )
         self.filled += len(rows[0])
 
     def push(self, pulses: Pulses) -> None:
@@ -139,7 +161,8 @@ class IntervalAssembler:
         pulses = Pulses(*map(np.concatenate, zip(*parts, strict=True)))
         interval = Interval(self.cpi, time, pulses, self._slots[:count], self._calibration)
         if detach:
-            self._slots, self._spare = self._spare, self._slots
+            spare = scratch(self._slots.shape) if self._spare is None else self._spare
+            self._slots, self._spare = spare, self._slots
         self.cpi += 1
         self._start()
         return interval

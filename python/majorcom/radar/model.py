@@ -108,7 +108,7 @@ class EchoModel:
         if narrowband:
             self.listens &= slots[:, None] == np.arange(sets.shape[1])[:, None]
         self.weights = residual.weights
-        self.notched = residual.filter is not None
+        self.notched = residual.filter.active
         self._active = self.weights.any(axis=1)
         self.sine = float(np.median(interval.pulses.sines[self._active]))
         self.offsets = np.array(profile.tone_offsets) / profile.sample_rate

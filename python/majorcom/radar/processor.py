@@ -19,10 +19,10 @@ from majorcom.radar.figures import (
     MODES,
     radar_figures,
 )
-from majorcom.radar.intervals import Interval, IntervalAssembler
+from majorcom.radar.intervals import Interval, IntervalAssembler, scratch
 from majorcom.radar.model import EchoModel
 from majorcom.radar.pulses import PulseReader, pulses_from_words
-from majorcom.radar.residual import Residual
+from majorcom.radar.residual import Residual, row_length
 from majorcom.radar.results import Detection, RangeDopplerMap, Report
 from majorcom.radar.tracker import Tracker
 
@@ -75,9 +75,9 @@ class RadarProcessor:
         self._tracker = Tracker(profile, self.pulses)
         self._steer_degrees = profile.steer_degrees
         # Reused, since fresh pages would cost more than the transposition that fills them.
-        cells = 2 * self.pulses * profile.interval_samples
-        self._samples = np.empty(cells * profile.tx_antennas, np.float32)
-        self._power = np.empty(cells, np.float32)
+        rows = 2 * profile.interval_samples
+        self._samples = scratch((rows * profile.tx_antennas * row_length(self.pulses),))
+        self._power = scratch((rows * self.pulses,))
 
     def push_words(self, words: Array, steer_degrees: float | None = None) -> None:
         """Take words, shape (pulses, L_R). The beam stays where it was unless one is given."""
@@ -114,8 +114,7 @@ class RadarProcessor:
     def analyse(self, interval: Interval) -> Report:
         """The report of one interval, whose samples it overwrites."""
         profile, count = self.profile, len(interval.slots)
-        room = self._samples[: interval.slots.size]
-        residual = Residual(profile, interval, self.keep_static, room)
+        residual = Residual(profile, interval, self.keep_static, self._samples)
         if not residual.usable:
             return Report(
                 interval.cpi, interval.time, [], self._tracker.update(interval.time, []), None

@@ -6,21 +6,14 @@ import numpy as np
 from scipy import fft
 
 from majorcom.arrays import Array
-from majorcom.jit import inline, kernel
+from majorcom.jit import kernel
+from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
+from majorcom.radar.clutter import interleave
+from majorcom.radar.intervals import scratch
 from majorcom.radar.model import EchoModel, Point
 from majorcom.radar.residual import Run
 
 _BLOCK_BYTES = 1 << 18
-
-
-@inline
-def _slide(state: Array, old: Array, new: Array, step: Array, tail: Array) -> None:
-    """state = (state - old) step + new tail; each holds a row of I and a row of Q."""
-    for n in range(state.shape[1]):
-        real, imag = state[0, n] - old[0, n], state[1, n] - old[1, n]
-        a, b, c, d, x, y = step[0, n], step[1, n], tail[0, n], tail[1, n], new[0, n], new[1, n]
-        state[0, n] = real * a - imag * b + x * c - y * d
-        state[1, n] = real * b + imag * a + x * d + y * c
 
 
 @kernel(
@@ -40,36 +33,39 @@ def _compress(
 ) -> None:
     """out[i, b] = the conjugate of beam b's output for each pulse, at the delay `first` + i.
 
-    `state` (K, L_R, 2, N) holds each element's correlation with each tone of a pulse at the delay
-    `done`, and is advanced. `tones` (2, K, 2, N) has one step of the tone and its conjugate at the
-    pulse's last sample; `beams` is (B, K, L_R, 2, N).
+    The other arrays have a first axis of vectors of pulses, and last axes (2, WIDTH). `state`
+    (K L_R) holds each element's correlation with each tone of a pulse at the delay `done`, and is
+    advanced. `tones` (2 K) has a step of each tone and its conjugate at the pulse's last sample.
+    `beams` is (B, K L_R).
     """
-    antennas, interval, _, count = samples.shape
-    nothing, spilled = np.zeros((2, count), np.float32), np.zeros((2, count), np.float32)
-    total = np.empty((2, count), np.float32)
+    antennas, interval = samples.shape[:2]
+    zero = splat(np.float32(0))
     for delay in range(done + 1, first + len(out)):
-        last = delay + length - 1
-        for r in range(antennas):
-            new = samples[r, last % interval]
-            if last >= interval:
-                for n in range(count - 1):
-                    spilled[0, n], spilled[1, n] = new[0, n + 1], new[1, n + 1]
-                new = spilled
-            old = samples[r, delay - 1] if delay > 0 else nothing
-            for k in range(len(state)):
-                _slide(state[k, r], old, new, tones[0, k], tones[1, k])
-        for b in range(len(beams) if delay >= first else 0):
-            total[:] = 0
-            for k in range(len(state)):
+        later, row = divmod(delay + length - 1, interval)
+        for tile in range(len(state)):
+            n = tile * WIDTH
+            pulse = n + later
+            for k in range(tones.shape[1] // 2):
+                a, b = load(tones, (tile, 2 * k, 0)), load(tones, (tile, 2 * k, 1))
+                c, d = load(tones, (tile, 2 * k + 1, 0)), load(tones, (tile, 2 * k + 1, 1))
                 for r in range(antennas):
-                    weight, value = beams[b, k, r], state[k, r]
-                    for n in range(count):
-                        a, c, x, y = weight[0, n], weight[1, n], value[0, n], value[1, n]
-                        total[0, n] += a * x + c * y
-                        total[1, n] += c * x - a * y
-            row = out[delay - first, b]
-            for n in range(count):
-                row[2 * n], row[2 * n + 1] = total[0, n], total[1, n]
+                    i = k * antennas + r
+                    u, v = load(state, (tile, i, 0)), load(state, (tile, i, 1))
+                    if delay > 0:
+                        u -= load(samples, (r, delay - 1, 0, n))
+                        v -= load(samples, (r, delay - 1, 1, n))
+                    x, y = load(samples, (r, row, 0, pulse)), load(samples, (r, row, 1, pulse))
+                    store(state, (tile, i, 0), x * c - y * d + u * a - v * b)
+                    store(state, (tile, i, 1), x * d + y * c + u * b + v * a)
+            for beam in range(beams.shape[1] if delay >= first else 0):
+                ax = by = bx = ay = zero
+                for i in range(state.shape[1]):
+                    a, b = load(beams, (tile, beam, i, 0)), load(beams, (tile, beam, i, 1))
+                    x, y = load(state, (tile, i, 0)), load(state, (tile, i, 1))
+                    ax, by, bx, ay = ax + a * x, by + b * y, bx + b * x, ay + a * y
+                low, high = interleave(ax + by, bx - ay)
+                store(out, (delay - first, beam, 2 * n), low)
+                store(out, (delay - first, beam, 2 * n + WIDTH), high)
 
 
 @kernel("void(f4[:, :, ::1], f4[:, ::1], f4[:, ::1])", writes=["power", "means"])
@@ -78,7 +74,7 @@ def _detect(spectra: Array, power: Array, means: Array) -> None:
 
     Midway between two bins, their difference holds 81% of a target's power and the usual noise.
     """
-    count = spectra.shape[2] // 2
+    count = power.shape[1] // 2
     half = np.float32(0.5)
     for i in range(len(spectra)):
         out = power[i]
@@ -93,16 +89,20 @@ def _detect(spectra: Array, power: Array, means: Array) -> None:
                 total += x * x + y * y
                 out[2 * n] = max(out[2 * n], x * x + y * y)
                 out[2 * n + 1] = max(out[2 * n + 1], half * (u * u + v * v))
-            x, y = row[-2], row[-1]
+            x, y = row[2 * count - 2], row[2 * count - 1]
             out[-2] = max(out[-2], x * x + y * y)
             out[-1] = max(out[-1], half * ((x - row[0]) ** 2 + (y - row[1]) ** 2))
             means[i, b] = (total + x * x + y * y) / count
 
 
-def _split(values: Array) -> Array:
-    """Complex (..., N) as float32 (..., 2, N)."""
-    result = np.empty((*values.shape[:-1], 2, values.shape[-1]), np.float32)
-    result[..., 0, :], result[..., 1, :] = values.real, values.imag
+@kernel("f4[:, :, :, ::1](c8[:, ::1])")
+def _tiles(values: Array) -> Array:
+    """Complex (N, columns) as float32 (vectors of pulses, columns, 2, WIDTH)."""
+    result = aligned((padded(len(values)) // WIDTH, values.shape[1], 2, WIDTH))
+    for n in range(len(values)):
+        for i in range(values.shape[1]):
+            result[n // WIDTH, i, 0, n % WIDTH] = values[n, i].real
+            result[n // WIDTH, i, 1, n % WIDTH] = values[n, i].imag
     return result
 
 
@@ -131,18 +131,22 @@ def range_doppler(model: EchoModel, samples: Array, sines: list[float], power: A
             slow = model.slow(Point(delay, 0.0, sine), [Run(0, 0, count)], notched=False)
             beam = slow[0, :, :, None] * receive
             beam /= math.sqrt(max(np.vdot(beam, beam).real, 1e-30) * length)
-            beams.append(_split(beam.transpose(1, 2, 0)))
-    steps = np.exp(2j * np.pi * np.outer((1, 1 - length), model.offsets))
-    tones, weights = _split(steps[:, model.sets.T]), np.array(beams)
-    state = np.zeros(weights.shape[1:], np.float32)
+            beams.append(beam.reshape(count, -1))
+    steps = np.exp(2j * np.pi * np.outer(model.offsets, (1, 1 - length))).astype(np.complex64)
+    tones = _tiles(steps.take(model.sets, axis=0).reshape(count, -1))
+    weights = _tiles(np.hstack(beams)).reshape(len(tones), len(beams), -1, 2, WIDTH)
+    state = scratch(weights[:, 0].shape)
     rows = max(_BLOCK_BYTES // (8 * count * len(beams)), 4)
-    block = np.empty((rows, len(beams), count), np.complex64)
+    block = scratch((rows, len(beams), 2 * samples.shape[3]))
     means = np.empty((interval, len(beams)), np.float32)
     done = -length
     for first in range(0, interval, rows):
         out = block[: interval - first]
-        _compress(samples, tones, weights, length, done, first, state, out.view(np.float32))
+        _compress(samples, tones, weights, length, done, first, state, out)
         done = first + len(out) - 1
-        spectra = fft.fft(out, overwrite_x=True)
-        _detect(spectra.view(np.float32), power[first:], means[first:])
+        pulses = out.view(np.complex64)[..., :count]
+        spectra = fft.fft(pulses, overwrite_x=True)
+        if not np.may_share_memory(spectra, pulses):
+            pulses[:] = spectra
+        _detect(out, power[first:], means[first:])
     return means

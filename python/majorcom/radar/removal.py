@@ -31,7 +31,7 @@ class Remover:
         self._lobe = profile.sample_rate / profile.tone_spacing
         self._shift = round(self._lobe) if profile.tones > 1 and self._lobe < self._length else 0
         self._lead = max(self._shift, _EDGE[0])
-        self._passed = residual.filter.passed if residual.filter else 1.0
+        self._passed = residual.filter.passed
         times = np.arange(-_EDGE[0], self._length + _EDGE[1])
         self._free = (times < _EDGE[1]) | (times >= self._length - _EDGE[0])
 

@@ -1,5 +1,6 @@
 """An interval's samples, less the clutter and the targets found so far."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,11 +9,10 @@ from scipy.linalg.blas import sgemm
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.lanes import WIDTH, add_up, load, splat, where_greater
 from majorcom.profile import Profile
-from majorcom.radar.clutter import StaticFilter, clutter_pulses
+from majorcom.radar.clutter import StaticFilter
 from majorcom.radar.intervals import Interval
-
-_TILE = 16
 
 
 class Run(NamedTuple):
@@ -23,34 +23,24 @@ class Run(NamedTuple):
     end: int
 
 
-@kernel("Tuple((f4[::1], i8[::1]))(f4[:, :, :, ::1])")
+@kernel("Tuple((f4[::1], i8[::1]))(f4[:, :, ::1])")
 def _survey(slots: Array) -> tuple[Array, Array]:
-    """For each slot, the sum of magnitudes and the samples that are zero on every antenna."""
+    """For each slot, the sum of magnitudes and the number of samples that are zero."""
     sums, zeros = np.zeros(len(slots), np.float32), np.zeros(len(slots), np.int64)
-    column = np.empty(slots.shape[3], np.float32)
+    zero, one = splat(np.float32(0)), splat(np.float32(1))
     for n in range(len(slots)):
-        column[:] = 0
-        for r in range(slots.shape[2]):
-            for t in range(len(column)):
-                column[t] += abs(slots[n, 0, r, t]) + abs(slots[n, 1, r, t])
-        total, count = np.float32(0), 0
-        for t in range(len(column)):
-            total += column[t]
-            count += column[t] == 0
-        sums[n], zeros[n] = total, count
+        total = count = zero
+        for t in range(0, slots.shape[2], WIDTH):
+            x, y = load(slots, (n, 0, t)), load(slots, (n, 1, t))
+            size = where_greater(x, zero, x, zero - x) + where_greater(y, zero, y, zero - y)
+            total, count = total + size, count + where_greater(size, zero, zero, one)
+        sums[n], zeros[n] = add_up(total), add_up(count)
     return sums, zeros
 
 
-@kernel("void(f4[:, :, ::1], f4, f4[:, :, ::1])", writes=["out"])
-def _transpose(rows: Array, scale: np.float32, out: Array) -> None:
-    """out[column, part, n] = scale rows[n, part, column]."""
-    for first in range(0, len(rows), _TILE):
-        tile = rows[first : first + _TILE]
-        for part in range(2):
-            for column in range(rows.shape[2]):
-                line = out[column, part, first:]
-                for n in range(len(tile)):
-                    line[n] = scale * tile[n, part, column]
+def row_length(pulses: int) -> int:
+    """Whole vectors and a spare one, of zeros: rows a power of two apart would share cache sets."""
+    return pulses + -pulses % WIDTH + WIDTH
 
 
 def _heard(sums: Array, zeros: Array) -> Array:
@@ -58,7 +48,7 @@ def _heard(sums: Array, zeros: Array) -> Array:
     heard = np.isfinite(sums) & (sums > 0)
     if heard.any():
         usual = np.median(zeros[heard])
-        heard &= zeros <= usual + 1 + np.sqrt(usual) * 3
+        heard &= zeros <= usual + WIDTH + 3 * np.sqrt(usual)
     return heard
 
 
@@ -78,36 +68,37 @@ class Residual:
     tones. Its samples may lie in the slot before or after that of its pulse.
 
     Attributes:
-        samples: float32 of shape (L_R, interval_samples, 2, N), scaled so that the input's mean
-            magnitude is about 1.
+        samples: float32 of shape (L_R, interval_samples, 2, `row_length`), scaled so that the
+            input's mean magnitude is about 1.
         weights: of the pulses, at unit power, and zero where the slot was not heard.
-        filter: None when static echoes stay in.
-        usable: false when gaps, or slots without a pulse, leave less than a quarter.
+        usable: false when gaps, or slots without a pulse, leave too little.
     """
 
-    def __init__(self, profile: Profile, interval: Interval, keep_static: bool, out: Array) -> None:
-        """`interval.slots` is overwritten, and `out`, of the same size, becomes `samples`."""
+    def __init__(
+        self, profile: Profile, interval: Interval, keep_static: bool, room: Array
+    ) -> None:
+        """`interval.slots` is overwritten; `samples` is kept in the flat array `room`."""
         words, weights, _ = interval.pulses
-        count, _, antennas, length = interval.slots.shape
+        self.count = count = len(words)
         sums, zeros = _survey(interval.slots)
         self.heard = _heard(sums, zeros)
         active = self.heard & weights.any(axis=1)
         self.usable = 4 * active.sum() >= count
         if not self.usable:
             return
-        interval.slots[~self.heard] = 0
+        self._lost = np.flatnonzero(~self.heard)
+        interval.slots[self._lost] = 0
         power = np.mean(np.abs(weights[active]).astype(float) ** 2)
         weights = weights * np.float32(power**-0.5)
         self.weights = weights * self.heard[:, None]
-        rows = interval.slots.reshape(count, 2, -1)
-        self.filter = None
-        if not keep_static and count >= clutter_pulses(profile):
-            self.filter = StaticFilter(profile, words, weights, self.heard)
-            self.filter.remove(rows)
-            self.usable = self.filter.passed > 0.25
-        self.samples = out.reshape(antennas, length, 2, count)
-        scale = 2 * antennas * length / sums[self.heard].mean(dtype=float)
-        _transpose(rows, scale, self.samples.reshape(-1, 2, count))
+        self.filter = StaticFilter(profile, words, weights, self.heard, not keep_static)
+        self.usable = self.filter.passed > 0.25
+        shape = (profile.tx_antennas, profile.interval_samples, 2, row_length(count))
+        self.samples = room[: math.prod(shape)].reshape(shape)
+        self.samples[..., count:] = 0
+        scale = 2 * shape[0] * shape[1] / sums[self.heard].mean(dtype=float)
+        self.filter.apply(interval.slots, scale, self.samples.reshape(-1, *shape[2:]))
+        self._rows = np.zeros((count, 2, profile.tones + -profile.tones % WIDTH), np.float32)
 
     def _pieces(
         self, run: Run, lead: int, length: int
@@ -115,26 +106,28 @@ class Residual:
         """Cuts `length` samples, from `lead` before the run's start, at the ends of slots.
 
         Yields which of those samples, for which pulses, how many slots later, and the rows of
-        `samples` that hold them, shape (L_R, 2 x samples, N).
+        `samples` that hold them, shape (L_R, 2 x samples, `row_length`).
         """
-        antennas, interval, _, count = self.samples.shape
+        antennas, interval, _, width = self.samples.shape
         start = run.start - lead
         for shift in range(start // interval, (start + length - 1) // interval + 1):
             offset = start - shift * interval
             low, high = max(offset, 0), min(offset + length, interval)
-            first, end = max(run.first, -shift), min(run.end, count - shift)
+            first, end = max(run.first, -shift), min(run.end, self.count - shift)
             if first < end:
-                rows = self.samples[:, low:high].reshape(antennas, -1, count)
+                rows = self.samples[:, low:high].reshape(antennas, -1, width)
                 yield slice(low - offset, high - offset), slice(first, end), shift, rows
 
     def correlate(self, runs: list[Run], fast: Array) -> Array:
         """Each pulse's echo against each column of `fast`; complex64 of shape (L_R, N, M)."""
-        antennas, _, _, count = self.samples.shape
-        result = np.zeros((antennas, count, 2 * fast.shape[1]), np.float32)
+        result = np.zeros((len(self.samples), self.count, 2 * fast.shape[1]), np.float32)
         for run in runs:
             for times, pulses, shift, rows in self._pieces(run, 0, len(fast)):
-                slots = rows[..., pulses.start + shift : pulses.stop + shift]
-                result[:, pulses] += slots.transpose(0, 2, 1) @ _as_real(fast[times])
+                slots = rows[..., pulses.start + shift : pulses.stop + shift].transpose(0, 2, 1)
+                if times.start:
+                    result[:, pulses] += slots @ _as_real(fast[times])
+                else:
+                    np.matmul(slots, _as_real(fast[times]), out=result[:, pulses])
         return result.view(np.complex64)
 
     def integrate(self, run: Run, lead: int, length: int, slow: Array) -> Array:
@@ -148,13 +141,14 @@ class Residual:
 
     def add(self, run: Run, lead: int, fast: Array, slow: Array) -> None:
         """Add an echo, as the clutter filter passes it. `fast` has shape (L_R, samples, M)."""
+        tones, parts = slow.shape[1], self._rows
+        filtered = np.zeros((tones, 2, self.samples.shape[3]), np.float32)
         for times, pulses, shift, rows in self._pieces(run, lead, fast.shape[1]):
-            parts = np.zeros((len(slow), 2, slow.shape[1]), np.float32)
-            slots = parts[pulses.start + shift : pulses.stop + shift]
+            parts[:] = 0
+            slots = parts[pulses.start + shift : pulses.stop + shift, :, :tones]
             slots[:, 0], slots[:, 1] = slow[pulses].real, slow[pulses].imag
-            parts[~self.heard] = 0
-            if self.filter:
-                self.filter.remove(parts)
-            left = parts.transpose(0, 2, 1).reshape(len(slow), -1)
+            parts[self._lost] = 0
+            self.filter.apply(parts, 1.0, filtered)
+            left = filtered.reshape(2 * tones, -1).T
             for right, out in zip(_as_real(fast[:, times]), rows, strict=True):
-                sgemm(1, left.T, right.T, 1, out.T, trans_a=True, overwrite_c=True)
+                sgemm(1, left, right.T, 1, out.T, overwrite_c=True)
