@@ -40,7 +40,10 @@ def tool_command(name: str) -> list[str]:
 def environment() -> dict[str, str]:
     """This process's environment, with our blocks on the editor's search path."""
     folders = [str(installation.blocks_folder()), os.environ.get("GRC_BLOCKS_PATH")]
-    return dict(os.environ, GRC_BLOCKS_PATH=os.pathsep.join(filter(None, folders)))
+    # With a terminal that exists but cannot run, Run prints in the editor's own console. A real
+    # one would close over the result, and a missing one brings up a dialog.
+    defaults = {"GR_CONF_GRC_XTERM_EXECUTABLE": os.devnull}
+    return {**defaults, **os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(filter(None, folders))}
 
 
 def has_display() -> bool:
