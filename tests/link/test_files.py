@@ -58,7 +58,9 @@ def test_a_wrong_hash_is_not_delivered_until_a_repeat_mends_it(tmp_path, data):
 def test_packets_of_another_file_are_left_out(tmp_path, data):
     (tmp_path / "other").write_bytes(bytes(1000))
     file = FileAssembler(tmp_path / "out")
-    for own, other in zip(FilePackets(tmp_path / "in"), FilePackets(tmp_path / "other"), strict=True):
+    for own, other in zip(
+        FilePackets(tmp_path / "in"), FilePackets(tmp_path / "other"), strict=True
+    ):
         for packet in (b"short", own, other):
             file.add(packet)
     assert (tmp_path / "out").read_bytes() == data

@@ -110,7 +110,9 @@ def test_the_state_reports_what_the_channel_did(snr):
 
 def test_hidden_patterns_are_named_and_tone_only_still_works():
     profile = USRP4.replace(code_rate="5/6")
-    packets, state = receive(profile, received_samples(profile, payloads(2), model="los", snr_db=10))
+    packets, state = receive(
+        profile, received_samples(profile, payloads(2), model="los", snr_db=10)
+    )
     assert not packets
     assert "tone_only" in state.advice()[0]
     assert_delivers(profile.replace(tone_only=True), model="los", snr_db=-10)

@@ -25,6 +25,11 @@ class Receiver(StageBlock):
     def state(self) -> LinkState:
         return self._link.state
 
+    @property
+    def samples(self) -> int:
+        """Read so far, on each port."""
+        return self._state_port.samples
+
     def process(self, inputs: list[Array]) -> None:
         publish_packets(self, self._link.process(inputs))
         self._state_port.update(len(inputs[0]), self._link.state)

@@ -11,6 +11,7 @@ from gnuradio import gr
 
 from majorcom.arrays import Array
 from majorcom.channel.settings import ChannelSettings
+from majorcom.link.layout import FrameLayout
 from majorcom.profile import Profile
 from majorcom.textfile import StrPath
 
@@ -38,6 +39,7 @@ class Simulation(gr.top_block):
     ) -> None:
         gr.top_block.__init__(self, "majorcom")
         self.sender = FileSender(source, packet_size, repeat)
+        self.expected_pulses = FrameLayout(profile).pulses_for(len(self.sender.file), packet_size)
         self.transmitter = Transmitter(profile, indices=self.indices)
         self.channel = Channel(profile, seed, **dataclasses.asdict(channel))
         self.receiver = Receiver(profile, decoder)

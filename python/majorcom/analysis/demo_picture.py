@@ -19,8 +19,9 @@ from majorcom.textfile import StrPath
 _PULSES_SHOWN = 32
 
 
-def _draw_hops(tones: Axes, antennas: Axes, profile: Profile, words: Array) -> None:
+def _draw_hops(panels: Sequence[Axes], profile: Profile, words: Array) -> None:
     """Each tone has one colour in both panels."""
+    tones, antennas = panels
     words = words[:_PULSES_SHOWN]
     used = np.full((profile.tones, len(words)), np.nan)
     used[words, np.arange(len(words))[:, None]] = words
@@ -35,7 +36,7 @@ def _draw_hops(tones: Axes, antennas: Axes, profile: Profile, words: Array) -> N
         axes.pcolormesh(np.arange(len(words)), np.arange(len(cells)), cells, **style)
         axes.set_ylabel(label)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    tones.set_title(f"The message: {profile.tones_per_pulse} tones a pulse, shared among antennas")
+    tones.set_title(f"The message: {profile.tones_per_pulse} tones a pulse, and their antennas")
     tones.tick_params(labelbottom=False)
     antennas.set_xlabel("pulse")
 
@@ -57,11 +58,11 @@ def _draw_link(
             axes.axhline(value, color="black", linestyle=":", linewidth=1)
     last = states[-1] if states else {"packets_ok": 0, "packets_lost": 0}
     snr.set_title(f"The blind link: {last['packets_ok']} packets, {last['packets_lost']} lost")
-    snr.set_ylabel("SNR (dB)")
+    snr.set_ylabel("SNR, dB")
     snr.set_ylim(true.snr_db - 6, true.snr_db + 6)
     snr.tick_params(labelbottom=False)
     offsets.plot([], [], "k:", linewidth=1, label="true")
-    offsets.set(xlabel="time (ms)", ylabel="offset (ppm)")
+    offsets.set(xlabel="time, ms", ylabel="offset, ppm", ylim=(-15, 20))
     offsets.legend(loc="center right", ncols=3, frameon=False)
 
 
@@ -76,11 +77,12 @@ def draw_demo(
 ) -> None:
     """Save the hopping `words`, the link's `states` and the `radar` report beside the truth."""
     figure = new_figure(11, 6.6)
-    layout = [["tones", "map"], ["antennas", "map"], ["snr", "map"], ["offsets", "map"]]
-    axes: Any = figure.subplot_mosaic(layout, height_ratios=[1.5, 1, 1, 1.2])  # type: ignore
-    _draw_hops(axes["tones"], axes["antennas"], profile, words)
-    _draw_link([axes["snr"], axes["offsets"]], profile, states, channel)
+    link, echoes = figure.subfigures(1, 2)
+    hops, estimates = link.subfigures(2, 1)
+    _draw_hops(hops.subplots(2, 1, height_ratios=[2, 1]), profile, words)
+    _draw_link(estimates.subplots(2, 1), profile, states, channel)
+    axes = echoes.subplots()
     if radar is not None:
-        draw_map(axes["map"], radar, targets)
-    axes["map"].set_title("The radar, from the same pulses")
+        draw_map(axes, radar, targets)
+    axes.set_title("The radar, from the same pulses")
     save_figure(figure, path)

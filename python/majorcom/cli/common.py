@@ -86,7 +86,7 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
             nonlocal due
             if time.monotonic() > due:
                 due = time.monotonic() + 5
-                amount = f"{done / total:.0%}" if total else f"{done:g}"
+                amount = f"{min(done / total, 1):.0%}" if total else f"{done:g}"
                 print(f"{label}: {amount}", file=sys.stderr)
 
         yield log

@@ -30,8 +30,8 @@ DecoderOption = Annotated[
 
 def run_simulation(simulation: Any, label: str) -> None:
     """Run a `gnuradio.majorcom.simulation.Simulation` to its end, showing progress."""
-    with progress(label, len(simulation.sender.file)) as advance:
-        simulation.run_watched(lambda: advance(simulation.sender.sent))
+    with progress(label, simulation.expected_pulses) as advance:
+        simulation.run_watched(lambda: advance(simulation.transmitter.pulses))
 
 
 def report_reception(

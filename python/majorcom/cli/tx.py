@@ -41,11 +41,11 @@ def tx(
     writer = RecordingWriter(target, profile, profile.tx_antennas)
     refuse_overwrite([source, *setting_files(profile_name, settings)], writer.files)
     synthesizer = Synthesizer(profile)
-    expected = 8 * len(packets) * packet_size / FrameLayout(profile).payload_bits_per_pulse
+    expected = FrameLayout(profile).pulses_for(len(packets), packet_size)
     with writer, progress("tx", expected) as advance:
         for chunk in synthesizer.stream(transmit(profile, packets)):
             writer.write(chunk)
-            advance(min(synthesizer.pushed, expected))
+            advance(synthesizer.pushed)
     pulses = synthesizer.pushed
     result = {
         "pulses": pulses,

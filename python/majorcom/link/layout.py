@@ -98,6 +98,11 @@ class FrameLayout:
         stream_bits = 8 * self.frame_bytes(Header.of(self.profile))
         return stream_bits / self.frame_pulses * 500 / (500 + PACKET_OVERHEAD_BYTES)
 
+    def pulses_for(self, packets: int, packet_size: int) -> int:
+        """About how many pulses it takes to send packets back to back."""
+        stream = packets * (packet_size + PACKET_OVERHEAD_BYTES)
+        return math.ceil(stream / self.frame_bytes(Header.of(self.profile))) * self.frame_pulses
+
     @property
     def goodput(self) -> float:
         """`payload_bits_per_pulse` in bit/s."""

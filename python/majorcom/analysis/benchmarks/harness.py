@@ -20,6 +20,7 @@ class Workload:
         reference: the rate that the ratio is taken to, or a baseline to time in the same call.
         target: the ratio to reach, if there is one.
         prepare: called before each run; not timed.
+        bits: the payload that one run carries, if any.
     """
 
     run: Callable[[], Any]
@@ -29,6 +30,7 @@ class Workload:
     reference: "float | Workload" = 1.0
     target: float | None = None
     prepare: Callable[[], None] | None = None
+    bits: int = 0
 
 
 def _rate(workload: Workload) -> float:
@@ -59,6 +61,7 @@ def measure(workload: Workload, runs: int = 5) -> dict[str, Any]:
         "ratio": value / reference,
         "target": workload.target,
         "reference": reference,
+        "bits_per_second": workload.bits * value / workload.amount or None,
         "min": min(rates[1:]),
         "max": max(rates[1:]),
     }

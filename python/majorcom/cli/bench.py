@@ -1,0 +1,104 @@
+"""`majorcom bench`: how fast each part runs on this machine."""
+
+import importlib
+import os
+import platform
+import resource
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from majorcom import fields
+from majorcom.cli.common import JsonOption, SeedOption, load_blocks, progress, report, table
+
+_FLOWGRAPH = "flowgraph"
+BENCHMARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "decoder": ("decoders", "decoder", {}),
+    "rx-paper": (
+        _FLOWGRAPH,
+        "receive",
+        {"name": "paper", "snr_db": -14, "size": 12_000, "target": 1.2},
+    ),
+    "tx-paper": (_FLOWGRAPH, "transmit", {"name": "paper", "size": 40_000, "target": 1.0}),
+    "rx-usrp4": (
+        _FLOWGRAPH,
+        "receive",
+        {"name": "usrp4", "snr_db": -8, "size": 30_000, "target": 3},
+    ),
+    "tx-usrp4": (_FLOWGRAPH, "transmit", {"name": "usrp4", "size": 80_000, "target": 4}),
+    "search-usrp4": (_FLOWGRAPH, "search", {"target": 1.2}),
+    "radar-usrp4": ("radar", "radar", {}),
+    "loopback-usrp4": (_FLOWGRAPH, "loopback", {"size": 20_000, "target": 0.7}),
+    "large-array": ("decoders", "large_array", {}),
+    "ofdm-rx": (_FLOWGRAPH, "ofdm", {}),
+}
+"""Each benchmark's module, workload and arguments."""
+
+
+def _measure(name: str, seed: int, runs: int) -> dict[str, Any]:
+    import numpy as np
+
+    from majorcom.analysis.benchmarks.harness import measure
+
+    # GNU Radio logs to stdout, which belongs to the result.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    place, workload, arguments = BENCHMARKS[name]
+    if place == _FLOWGRAPH:
+        module = load_blocks("benchmarks")
+    else:
+        module = importlib.import_module(f"majorcom.analysis.benchmarks.{place}")
+    make = getattr(module, f"{workload}_workload")
+    result = measure(make(np.random.default_rng(seed), **arguments), runs)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result | {"peak_memory_mb": peak / (1e6 if sys.platform == "darwin" else 1e3)}
+
+
+def _row(name: str, result: dict[str, Any]) -> tuple[str, ...]:
+    target = result["target"]
+    verdict = f"{target:g} " + ("met" if result["ratio"] >= target else "MISSED") if target else ""
+    bits = result["bits_per_second"]
+    return (
+        name,
+        f"{result['value']:.3g} {result['unit']}",
+        f"{result['min']:.3g} to {result['max']:.3g}",
+        f"{result['ratio']:.2f}",
+        verdict,
+        f"{bits / 1e6:.2f}" if bits else "",
+        f"{result['peak_memory_mb']:.0f}",
+    )
+
+
+def bench(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME...", help=f"Of: {', '.join(BENCHMARKS)}.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1000, help="Timed runs after the warm-up.")] = 5,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Time the benchmarks, all of them by default, each in a process of its own.
+
+    Every run's output is checked. ofdm-rx is GNU Radio's stock OFDM receiver, another waveform,
+    shown for scale. Each benchmark fixes its own profile.
+    """
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    chosen = [fields.choice(name, "benchmark", BENCHMARKS) for name in names or BENCHMARKS]
+    if any(BENCHMARKS[name][0] == _FLOWGRAPH for name in chosen):
+        load_blocks()
+    results: dict[str, Any] = {}
+    with progress("bench", len(chosen)) as advance:
+        for name in chosen:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                results[name] = pool.submit(_measure, name, seed, runs).result()
+            advance(len(results))
+    machine = {
+        "cpus": os.cpu_count(),
+        "system": platform.platform(),
+        "python": sys.version.split()[0],
+    }
+    rows = [("benchmark", "median", "range", "ratio", "target", "Mbit/s", "peak MB")]
+    text = table([*rows, *(_row(name, result) for name, result in results.items())])
+    report(as_json, {"results": results, "machine": machine}, text)

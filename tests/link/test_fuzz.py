@@ -1,0 +1,112 @@
+"""What comes from the air is untrusted. MAJORCOM_FUZZ_SECONDS lengthens each of these runs."""
+
+import numpy as np
+import pytest
+
+from majorcom.link.files import FileAssembler, FilePackets
+from majorcom.link.frame_sync import FrameSync
+from majorcom.link.framing import Deframer
+from majorcom.link.layout import HEADERS
+from majorcom.link.packets import PacketReader, PacketWriter
+from majorcom.link.pulse_tracker import PulseBlock
+from majorcom.link.receiver import Receiver
+from majorcom.link.schedule import schedule_of
+from majorcom.link.state import LinkState
+from majorcom.link.transmitter import Transmitter
+from majorcom.modulation.codebook import join
+from majorcom.profile import load_profile
+from support.fuzz import cases
+from support.link import noise, payloads, received_samples
+
+pytestmark = [pytest.mark.timeout(0), pytest.mark.filterwarnings("error")]
+PROFILE = load_profile("usrp4")
+
+
+def mutated(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.integers(4) if data else 0):
+        data[rng.integers(len(data))] = rng.choice([0, 255, rng.integers(256)])
+    return bytes(data[: rng.integers(len(data) + 1)] if rng.random() < 0.1 else data)
+
+
+def test_packets():
+    reader = PacketReader()
+    for rng in cases(300):
+        writer, size = PacketWriter(), int(rng.integers(1, 600))
+        sent = [rng.bytes(rng.integers(1, rng.choice([10, 1501]))) for _ in range(5)]
+        for payload in sent:
+            writer.add(payload)
+        while writer.queued_bytes:
+            start, piece = writer.take(size)
+            start = int(rng.integers(1 << rng.integers(1, 17))) if rng.random() < 0.1 else start
+            piece = mutated(piece, rng) if rng.random() < 0.3 else piece
+            assert all(sent[sequence] == payload for sequence, payload in reader.add(start, piece))
+        reader.add(0, bytes(2))
+    assert reader.delivered
+
+
+def test_file_packets(tmp_path):
+    content = payloads(1, 300)[0]
+    (tmp_path / "in").write_bytes(content)
+    packets, whole = list(FilePackets(tmp_path / "in", 60, repeat=3)), 0
+    for rng in cases(200):
+        file = FileAssembler(tmp_path / "out")
+        for packet in packets:
+            file.add(mutated(packet, rng) if rng.random() < 0.3 else packet)
+        file.close()
+        assert file.received_bytes + sum(b - a for a, b in file.missing) == (file.size or 0)
+        assert not file.complete or (tmp_path / "out").read_bytes() == content
+        whole += file.complete
+    assert whole
+
+
+def test_frame_headers():
+    """True pilots around any header byte, or header pulses of junk, and data of junk."""
+    schedule, deframer = schedule_of(PROFILE), Deframer(PROFILE)
+    frame = Transmitter(PROFILE).next_frame()
+    for rng in cases(60):
+        byte, junk = int(rng.choice([*HEADERS, *rng.integers(256, size=8)])), rng.random() < 0.3
+        words = schedule.codebook.random_words(len(frame), rng)
+        known = join(schedule.known_tones(0, byte), schedule.known_patterns(0))
+        count = len(schedule.pilot_slots) if junk else len(known)
+        words[schedule.known_slots[:count]] = known[:count]
+        seed = rng.integers(1 << 30)
+        sub_arrays = words[:, None, :] == np.arange(PROFILE.tones)[:, None]
+        amplitudes = sub_arrays @ noise((4, 4), seed) + 0.1 * noise((len(words), 8, 4), seed + 1)
+        state = LinkState()
+        frames = FrameSync(schedule, state).process(PulseBlock(amplitudes, 1.0, 0.0, 0.0))
+        assert state.frames == 1
+        if not junk:
+            assert [f.header.byte for f in frames] + [state.unknown_header] in (
+                [byte, None],
+                [byte],
+            )
+        for found in frames:
+            llrs = 10 ** rng.uniform(-3, 2) * rng.standard_normal(schedule.layout.data_pulses * 6)
+            assert deframer.process(found.number, found.header, llrs) == []
+
+
+def test_samples():
+    sent = payloads(12, 100)
+    clean = received_samples(PROFILE, sent, snr_db=10)
+    delivered = 0
+    for rng in cases(15):
+        samples = clean.copy()
+        for _ in range(rng.integers(1, 6)):
+            start = rng.integers(samples.shape[1])
+            rows = slice(None) if rng.random() < 0.5 else slice(rng.integers(4), None)
+            part = samples[rows, start : start + int(10 ** rng.uniform(0, 5.7))]
+            kind = rng.integers(4)
+            if kind == 0:
+                part[:] = rng.choice([0, 1, np.nan, np.inf, 1e11, 3e38, 1e-44])
+            elif kind == 1:
+                part[:] = part[::-1, ::-1].copy()
+            elif kind == 2:
+                part[:] = 10 ** rng.uniform(-30, 30) * noise(part.shape, start)
+            else:
+                part[:] = 10 ** rng.uniform(-25, 25) * clean[rows, start : start + part.shape[1]]
+        receiver = Receiver(PROFILE)
+        packets = receiver.process(samples) + receiver.flush()
+        assert all(sent[sequence] == payload for sequence, payload in packets)
+        delivered += len(packets)
+    assert delivered
