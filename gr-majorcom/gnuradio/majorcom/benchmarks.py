@@ -68,7 +68,7 @@ class _Transfer:
 
 
 def _flowgraph(build: Callable[[], Any], check: Callable[[Any], None], **more: Any) -> Workload:
-    built = []
+    built: list[Any] = []
 
     def run() -> Any:
         top = built.pop()

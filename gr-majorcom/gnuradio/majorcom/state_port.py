@@ -8,7 +8,7 @@ from .messages import to_pmt
 
 
 class StatePort:
-    """Gives a block the output `state`: a dict of `LinkState`'s fields and `time_s` in the stream."""
+    """Gives a block the output `state`: a dict of `LinkState`'s fields and the `time_s`."""
 
     def __init__(self, block: Block, profile: Profile) -> None:
         self._block = block

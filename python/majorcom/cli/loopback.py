@@ -44,7 +44,7 @@ def loopback(
     from majorcom.link.files import partial_path
 
     profile = resolve_profile(profile_name, settings)
-    inputs = [source, *setting_files(profile_name, settings)]
+    inputs = [str(source), *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [target, partial_path(target)])
     simulation = load_blocks("simulation").Simulation(
         profile, source, target, impairments, seed, packet_size, repeat, decoder

@@ -42,7 +42,7 @@ def rx(
     from majorcom.link.files import FileAssembler, partial_path
     from majorcom.link.receiver import Receiver
 
-    inputs = [*recording.files, *setting_files(profile_name, settings)]
+    inputs = [*map(str, recording.files), *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [target, partial_path(target)])
     receiver = Receiver(profile, decoder)
     file = FileAssembler(target)

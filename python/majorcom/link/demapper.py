@@ -1,12 +1,13 @@
 """From the likelihoods of words to the LLRs of a frame's bits."""
 
-import math
+from typing import Any
 
 import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.detection.base import Likelihoods, uses_table
 from majorcom.jit import inline, kernel
+from majorcom.lanes import WIDTH, add_up, load, padded, splat, store, where_greater
 from majorcom.link.layout import Header
 from majorcom.link.schedule import schedule_of
 from majorcom.modulation.ranking import bits_from_ranks
@@ -19,9 +20,12 @@ MAX_LIST_LLR = 10.0
 """Lower, because a list may have missed the word that was sent."""
 
 
+_OUTSIDE = np.float32(-1e30)
+
+
 @inline
-def _bit_llrs(weights: Array, out: Array) -> None:
-    """Marginalise the weights of 2^len(out) labels, halving them in place for each bit."""
+def _bit_odds(weights: Array, out: Array) -> None:
+    """P(0) / P(1) of each bit from the weights of 2^len(out) labels, which it halves in place."""
     size = len(weights)
     for bit in range(len(out)):
         size //= 2
@@ -30,46 +34,68 @@ def _bit_llrs(weights: Array, out: Array) -> None:
             zero += weights[i]
             one += weights[size + i]
             weights[i] += weights[size + i]
-        out[bit] = min(max(math.log(zero / one), -MAX_LLR), MAX_LLR)
+        out[bit] = zero / one
 
 
-@kernel("void(f4[:, :, ::1], i8[::1], i8[::1], i8, f4[:, ::1])", writes=["llrs"])
-def _table_llrs(
-    metrics: Array, tone_offsets: Array, pattern_offsets: Array, tone_bits: int, llrs: Array
+@inline
+def _exp(x: Any) -> Any:
+    """exp(max(x, -30)) for x <= 0, as (1 + u + u^2 / 2)^64 with u = x / 64."""
+    u = where_greater(x, splat(-30), x, splat(-30)) * splat(1 / 64)
+    value = splat(1) + u * (splat(1) + splat(0.5) * u)
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@kernel("void(f4[:, ::1], i8, i8[::1], i8[::1], i8, f4[:, ::1])", writes=["odds"])
+def _table_odds(
+    metrics: Array,
+    patterns: int,
+    tone_offsets: Array,
+    pattern_offsets: Array,
+    tone_bits: int,
+    odds: Array,
 ) -> None:
-    _, sets, patterns = metrics.shape
-    rows, columns = 1 << tone_bits, 1 << (llrs.shape[1] - tone_bits)
-    weights = np.empty(rows * columns, np.float32)
+    """The labelled words are a window in the table of tone sets and patterns, which wraps."""
+    words = metrics.shape[1]
+    rows, columns = 1 << tone_bits, 1 << (odds.shape[1] - tone_bits)
+    table, spare = np.zeros(words + WIDTH, np.float32), np.empty(WIDTH, np.float32)
+    inside, sums = np.zeros(padded(patterns), np.float32), np.empty(padded(patterns), np.float32)
+    starts = np.empty(rows, np.int64)
     row_sums, column_sums = np.empty(rows, np.float32), np.empty(columns, np.float32)
     for n in range(len(metrics)):
-        best = np.float32(-1e30)
-        row = tone_offsets[n]
+        for i in range(words):
+            table[i] = metrics[n, i]
+        first = pattern_offsets[n]
+        for j in range(patterns):
+            inside[j] = (j - first if j >= first else j - first + patterns) < columns
         for i in range(rows):
-            column = pattern_offsets[n]
-            for j in range(columns):
-                value = metrics[n, np.uint64(row), np.uint64(column)]
-                weights[np.uint64(i * columns + j)] = value
-                best = value if value > best else best
-                column = column + 1 if column + 1 < patterns else 0
-            row = row + 1 if row + 1 < sets else 0
-        for i in range(rows * columns):
-            # exp(x) as (1 + u + u^2 / 2)^64 with u = x / 64, which vectorises.
-            below = weights[i] - best
-            u = (below if below > np.float32(-30) else np.float32(-30)) * np.float32(1 / 64)
-            value = np.float32(1) + u * (np.float32(1) + np.float32(0.5) * u)
-            for _ in range(6):
-                value *= value
-            weights[i] = value
-        column_sums[:] = 0
+            start = (tone_offsets[n] + i) * patterns
+            starts[i] = start if start < words else start - words
+        tops = splat(_OUTSIDE)
+        for j in range(0, patterns, WIDTH):
+            top = tops
+            for i in range(rows):
+                value = load(table, starts[i] + j)
+                top = where_greater(value, top, value, top)
+            tops = where_greater(load(inside, j), splat(0), top, tops)
+            store(sums, j, splat(0))
+        store(spare, 0, tops)
+        best = _OUTSIDE
+        for value in spare:
+            best = value if value > best else best
         for i in range(rows):
-            total = np.float32(0)
-            for j in range(columns):
-                value = weights[np.uint64(i * columns + j)]
-                total += value
-                column_sums[j] += value
-            row_sums[i] = total
-        _bit_llrs(row_sums, llrs[n, :tone_bits])
-        _bit_llrs(column_sums, llrs[n, tone_bits:])
+            total = splat(0)
+            for j in range(0, patterns, WIDTH):
+                below = load(table, starts[i] + j) - splat(best)
+                weights = _exp(where_greater(load(inside, j), splat(0), below, splat(_OUTSIDE)))
+                store(sums, j, load(sums, j) + weights)
+                total += weights
+            row_sums[i] = add_up(total)
+        for j in range(columns):
+            column_sums[j] = sums[first + j if first + j < patterns else first + j - patterns]
+        _bit_odds(row_sums, odds[n, :tone_bits])
+        _bit_odds(column_sums, odds[n, tone_bits:])
 
 
 class FrameDemapper:
@@ -87,10 +113,10 @@ class FrameDemapper:
         tone_offsets, pattern_offsets = self._schedule.offsets(number)
         metrics = likelihoods.metrics
         if likelihoods.words is None:
-            table = np.ascontiguousarray(metrics).reshape(len(metrics), -1, codebook.pattern_count)
-            llrs = np.empty((len(metrics), tone_bits + pattern_bits), np.float32)
-            _table_llrs(table, tone_offsets, pattern_offsets, tone_bits, llrs)
-            return llrs
+            table, patterns = np.ascontiguousarray(metrics), codebook.pattern_count
+            odds = np.empty((len(metrics), tone_bits + pattern_bits), np.float32)
+            _table_odds(table, patterns, tone_offsets, pattern_offsets, tone_bits, odds)
+            return np.log(odds).clip(-MAX_LLR, MAX_LLR)
         tone_ranks, pattern_ranks = codebook.ranks(likelihoods.words)
         tone_labels = (tone_ranks - tone_offsets[:, None]) % codebook.tone_set_count
         pattern_labels = (pattern_ranks - pattern_offsets[:, None]) % codebook.pattern_count

@@ -8,6 +8,7 @@ import scipy.fft
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.link.ridge import find_ridge
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,6 @@ class Rotation:
         return replace(self, phase=phase, delay=self.delay + self.drift * pulses)
 
 
-@kernel("UniTuple(i8, 2)(f4[:, ::1], i8[:, ::1])")
-def _best_line(spectra: Array, shifts: Array) -> tuple[int, int]:
-    """The row of `shifts` and the bin for which the shifted, twice-repeated spectra sum highest."""
-    size = spectra.shape[1] // 2
-    total = np.empty(size, np.float32)
-    best, place = np.float32(-np.inf), (0, 0)
-    for row in range(len(shifts)):
-        total[:] = 0
-        for m in range(len(spectra)):
-            spectrum = spectra[m, shifts[row, m] :]
-            for i in range(size):
-                total[i] += spectrum[i]
-        peak = total.argmax()
-        if total[peak] > best:
-            best, place = total[peak], (row, peak)
-    return place
-
-
 def search_rotation(
     times: Array,
     tones: Array,
@@ -78,12 +61,11 @@ def search_rotation(
         x, y = masks[own], values[own]
         hat = x @ np.linalg.solve(x.T @ x + 0.01 * np.eye(x.shape[1]), x.T)
         np.add.at(row, np.subtract.outer(times[own], times[own]), hat * (y @ y.conj().T))
-    spectra = np.tile(scipy.fft.fft(lags).real.astype(np.float32), 2)
     bins = frequencies * size / math.tau
     count = math.ceil(reach * bins.max())
     drifts = drift + np.arange(-count, count + 1) / bins.max()
-    row, peak = _best_line(spectra, np.rint(-np.outer(drifts, bins)).astype(np.int64) % size)
-    return Rotation(step=math.remainder(math.tau * peak / size, math.tau), drift=drifts[row])
+    drift, peak = find_ridge(scipy.fft.fft(lags).real, -bins, drifts)
+    return Rotation(step=math.remainder(math.tau * peak / size, math.tau), drift=drift)
 
 
 @kernel("c16[::1](f8[::1], c16[::1], f8)")

@@ -7,6 +7,7 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.link.ridge import find_ridge
 from majorcom.profile import Profile
 
 MAX_CLOCK_ERROR = 100e-6
@@ -152,13 +153,8 @@ class PulseSearch:
         times = (np.arange(len(gates)) + 0.5) * slice_pulses - span / 2
         reach = MAX_CLOCK_ERROR * interval
         steps = min(math.ceil(reach * span), 64)
-        best = (-1.0, 0, 0.0)
-        for drift in sorted(np.linspace(-reach, reach, 2 * steps + 1), key=abs):
-            shifts = np.rint(drift * times).astype(int)
-            total = np.sum([np.roll(g, -s) for g, s in zip(gates, shifts, strict=True)], axis=0)
-            if total.max() > best[0]:
-                best = (total.max(), int(total.argmax()), float(drift))
-        _, middle, drift = best
+        drifts = np.linspace(-reach, reach, 2 * steps + 1)
+        drift, middle = find_ridge(gates - gates.min(), times, drifts[np.argsort(abs(drifts))])
         pulses = len(self._windows) * self._pulses
         # One pulse early, in case the stream begins a sample or two inside its first pulse.
         start = middle - drift * (pulses - span / 2 + 1) - interval

@@ -5,6 +5,7 @@ import scipy.fft
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.lanes import WIDTH, add_up, load, splat
 from majorcom.modulation.waveform import tone_gram, tone_waveforms
 from majorcom.profile import Profile
 
@@ -16,17 +17,19 @@ _SPECTRUM_MEMORY = 0.95
     "void(f4[:, :, ::1], i8, f4[:, :, ::1], c8[:, ::1], c8[:, ::1], c8[:, :, ::1])", writes=["out"]
 )
 def _project(pairs: Array, first: int, taps: Array, bias: Array, turns: Array, out: Array) -> None:
-    """out[n, m, r] = (gate[r, n] . taps[m] - bias[m, r]) turns[n, m], on float pairs."""
-    length = taps.shape[2]
+    """out[n, m, r] = (gate[r, n] . taps[m] - bias[m, r]) turns[n, m], on float pairs.
+
+    The taps are padded with zeros to whole vectors, which reach into the samples after the gate.
+    """
     for r in range(pairs.shape[0]):
         for n in range(len(out)):
-            gate = pairs[r, n, 2 * first : 2 * first + length]
             for m in range(taps.shape[0]):
-                to_real, to_imag = taps[m, 0], taps[m, 1]
-                real, imag = np.float32(0), np.float32(0)
-                for i in range(length):
-                    real += gate[i] * to_real[i]
-                    imag += gate[i] * to_imag[i]
+                reals, imags = splat(0), splat(0)
+                for i in range(0, taps.shape[2], WIDTH):
+                    gate = load(pairs, (r, n, 2 * first + i))
+                    reals += gate * load(taps, (m, 0, i))
+                    imags += gate * load(taps, (m, 1, i))
+                real, imag = add_up(reals), add_up(imags)
                 value = np.complex64(complex(real, imag))
                 # An exact zero marks a pulse that was not received, and must stay one.
                 out[n, m, r] = (value - bias[m, r]) * turns[n, m] if value != 0 else value
@@ -68,7 +71,8 @@ class ToneBank:
         filters = self._filters * np.exp(-2j * np.pi * offset * times)
         self._dc_gain = filters.sum(axis=1)
         taps = np.stack((filters.conj(), 1j * filters.conj()), axis=1).astype(np.complex64)
-        self._taps = np.ascontiguousarray(taps).view(np.float32)
+        padding = ((0, 0), (0, 0), (0, -length % (WIDTH // 2)))
+        self._taps = np.pad(taps, padding).copy().view(np.float32)
 
     def observe(self, gates: Array, dc: Array) -> None:
         """Update the carrier offset from pulses of shape (L_C, pulses, L_T)."""
@@ -88,6 +92,8 @@ class ToneBank:
 
     def measure(self, windows: Array, first: int, dc: Array, lateness: Array) -> Array:
         """Amplitudes, shape (pulses, M, L_C), of the gates at `first` in (L_C, pulses, n) windows.
+
+        A window must run on for 8 samples after its gate.
 
         `lateness` is how many whole samples each gate lies behind a steady grid. Phases refer to
         that grid, so a drifting clock shows as a smooth turn and not as steps.

@@ -97,7 +97,7 @@ def unrank_patterns(ranks: Array, sizes: Sequence[int]) -> Array:
 def ranks_from_bits(bits: Array) -> Array:
     """The numbers that rows of bits spell, most significant first."""
     width = bits.shape[-1]
-    weights = np.array([1 << (width - 1 - i) for i in range(width)], rank_type(1 << width))
+    weights: Array = np.array([1 << (width - 1 - i) for i in range(width)], rank_type(1 << width))
     return bits.astype(weights.dtype) @ weights if width else np.zeros(bits.shape[:-1], np.int64)
 
 
