@@ -60,7 +60,7 @@ class Bench:
         self.last_reading = self.times_set = 0
         self.starts, self.tunes = {}, {}
         self.ref_checked = set()
-        self.transmitting = False
+        self.transmitting = self.listening = False
 
     def now(self):
         return time.monotonic() - self.epoch
@@ -219,7 +219,9 @@ class usrp_sink(_Usrp):
 
     def work(self, inputs, outputs):
         bench, first, count = self.bench, self.nitems_read(0), len(inputs[0])
-        if bench.medium and len(bench.queue) > 8:
+        count = min(count, 1 << 15)
+        inputs = [row[:count] for row in inputs]
+        if bench.listening and len(bench.queue) > 8:
             time.sleep(0.002)
             return 0
         for tag in self.get_tags_in_range(0, first, first + count):
@@ -264,7 +266,11 @@ class usrp_source(_Usrp):
         pass
 
     def start(self):
-        self.has_streamer = True
+        self.has_streamer = self.bench.listening = True
+        return True
+
+    def stop(self):
+        self.bench.listening = False
         return True
 
     def issue_stream_cmd(self, cmd):

@@ -12,6 +12,9 @@ from .base import Block
 from .messages import to_pmt
 from .usrp_device import UsrpDevice
 
+BUFFER_SAMPLES = 1 << 21
+"""Room for the radio to go on while Python is busy: 0.17 s at 12.5 MS/s."""
+
 _log = logging.getLogger(__name__)
 
 

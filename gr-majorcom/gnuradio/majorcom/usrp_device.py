@@ -64,6 +64,9 @@ class UsrpDevice:
         self._run: object = None
         self._start: Stamp | None = None
 
+    def __str__(self) -> str:
+        return self.address or "no address"
+
     def open(
         self,
         name: str,

@@ -13,7 +13,7 @@ from majorcom.errors import InputError
 from majorcom.profile import Profile
 
 from .base import checked_profile
-from .usrp_base import RadioEdge, checked_device, samples_beyond
+from .usrp_base import BUFFER_SAMPLES, RadioEdge, checked_device, samples_beyond
 from .usrp_device import UsrpDevice
 
 _FAULTS = {
@@ -101,6 +101,7 @@ class UsrpArraySink(gr.hier_block2):
         self._feeder = _Feeder(device, ports, 10 ** (-backoff / 20))
         self.counts = self._feeder.counts
         for port in range(ports):
+            self._feeder.set_min_output_buffer(port, BUFFER_SAMPLES)
             self.connect((self, port), (self._feeder, port), (self.usrp, port))
         self.message_port_register_hier_out("status")
         self.msg_connect(self.usrp, "async_msgs", self._feeder, "events")

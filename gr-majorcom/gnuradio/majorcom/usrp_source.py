@@ -14,12 +14,10 @@ from majorcom.io.gap_bridge import GapBridge
 from majorcom.profile import Profile
 
 from .base import DONE, checked_profile
-from .usrp_base import RadioEdge, checked_device, samples_beyond
+from .usrp_base import BUFFER_SAMPLES, RadioEdge, checked_device, samples_beyond
 from .usrp_device import START_LEAD, UsrpDevice, load_uhd
 
 SILENCE_TIMEOUT = 3.0
-BUFFER_SAMPLES = 1 << 21
-"""Room for the radio to go on while Python is busy: 0.17 s at 12.5 MS/s."""
 RECEIVE_TIMEOUT = 5.0
 """Longer than the device's set-up. GNU Radio rests a source for 250 ms after it returns nothing,
 and a stream that began in that time would overflow."""
@@ -92,11 +90,10 @@ class _Timeline(RadioEdge):
         assert bridge is not None, "samples came before the stream command"
         if not self._left:
             return DONE
-        first, count = self.nitems_read(0), min(map(len, inputs))
-        tags = self.get_tags_in_range(0, first, first + count, pmt.intern("rx_time"))
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            if tag.offset > first:
-                count = tag.offset - first
+        count = min(map(len, inputs))
+        for index, tag in self.tags(count, "rx_time"):
+            if index:
+                count = index
                 break
             if tag.offset > self._stamped:
                 self._stamped = tag.offset
@@ -151,12 +148,12 @@ class UsrpArraySource(gr.hier_block2):
             "RX", profile, ports, gain, antenna, channels, subdev
         )
         self.usrp.set_recv_timeout(RECEIVE_TIMEOUT, False)
-        self.usrp.set_min_output_buffer(BUFFER_SAMPLES)
         self.usrp.set_max_noutput_items(BUFFER_SAMPLES // 16)
         limit = max(round(seconds * rate), 1) if seconds else 0
         self._timeline = _Timeline(device, self.usrp, ports, rate, limit)
         self.counts = self._timeline.counts
         for port in range(ports):
+            self.usrp.set_min_output_buffer(port, BUFFER_SAMPLES)
             self.connect((self.usrp, port), (self._timeline, port), (self, port))
         self.message_port_register_hier_out("status")
         self.msg_connect(self._timeline, "status", self, "status")
