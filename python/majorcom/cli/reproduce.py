@@ -32,9 +32,11 @@ def reproduce(
     jobs = _QUICK_JOBS if quick else _FULL_JOBS
     with studies.open_workers(workers, None, jobs) as pool, threadpool_limits(1):
         results = paper.reproduce(output_folder(out), quick, seed, pool, common.progress)
-    figures = sorted(str(path) for path in out.glob("*.png"))
+    figures = [out / f"{name}.png" for name in results if name != "radar"]
+    figures += sorted(out.glob("radar-*.png"))
     result = {"quick": quick, "seed": seed, "figures": figures, **results}
-    common.report(as_json, result, "\n".join([_summary(results), "", *figures]))
+    caveat = ["A quick run counts few errors, so its crossings scatter by about 0.5 dB."] * quick
+    common.report(as_json, result, "\n".join([_summary(results), *caveat, "", *map(str, figures)]))
 
 
 def _summary(results: dict[str, Any]) -> str:
