@@ -9,17 +9,17 @@ def tones(profile):
     return (np.arange(profile.tones) - (profile.tones - 1) / 2) * profile.tone_spacing
 
 
-def plain_echoes(profile, words, targets, steer=0.0, smooth=False):
+def plain_echoes(profile, words, targets, steer=0.0, smooth=False, gains=None):
     """complex128 (L_R, n) for targets (range at the start, velocity, degrees, complex amplitude).
 
     Each pulse is a rectangle in continuous time, or with `smooth` the band-limited signal that its
-    samples stand for.
+    samples stand for. `gains` are those of the transmit chains.
     """
     rate, spacing, carrier = profile.sample_rate, profile.element_spacing, profile.center_frequency
     length, interval = profile.pulse_samples, profile.interval_samples
     count, antennas = words.shape
     margin = 24 if smooth else 2
-    echoes = np.zeros((antennas, (count + 4) * interval + 2 * margin), complex)
+    echoes = np.zeros((antennas, (count + 5) * interval + 2 * margin), complex)
     starts = np.arange(count)[:, None] * interval
     for distance, velocity, angle, amplitude in targets:
         first = np.floor(2 * (distance + velocity * starts / rate) / C * rate).astype(int)
@@ -29,6 +29,7 @@ def plain_echoes(profile, words, targets, steer=0.0, smooth=False):
             offset = tones(profile)[words[:, sender]][:, None]
             lead = sender * spacing * np.sin(np.radians(steer)) / C
             weight = amplitude * np.exp(2j * np.pi * (carrier + offset) * lead)
+            weight = weight if gains is None else weight * gains[sender]
             for receiver in range(antennas):
                 delay = way + (sender + receiver) * spacing * np.sin(np.radians(angle)) / C
                 time = local - delay * rate
@@ -79,3 +80,29 @@ def random_scene(rng):
         )
         for size in (1, 1, 1, 0.1)
     ]
+
+
+def cramer_rao(profile, words, target, snr_db):
+    """The least RMSE of range (mid-interval, m), velocity (m/s) and angle (degrees) at broadside steering.
+
+    From the phases of orthogonal tones, with the target's complex amplitude unknown.
+    """
+    _, velocity, angle, amplitude = target
+    count, antennas = words.shape
+    times = (np.arange(count) - (count - 1) / 2)[:, None, None] * profile.pulse_interval
+    offsets = tones(profile)[words][..., None]
+    places = np.add.outer(np.arange(antennas), np.arange(antennas)) * profile.element_spacing
+    waves = 2 * np.pi * (profile.center_frequency + offsets) / C
+    theta = np.radians(angle)
+    paths = amplitude * np.exp(-1j * waves * (2 * velocity * times + places * np.sin(theta)))
+    slopes = (
+        4 * np.pi * offsets / C,
+        2 * waves * times,
+        waves * places * np.cos(theta) * np.pi / 180,
+        1,
+        1j,
+    )
+    on_tone = (words[:, None] == np.arange(profile.tones)[:, None]).astype(float)
+    rows = np.array([(on_tone @ (-1j * slope * paths)).ravel() for slope in slopes])
+    fisher = 2 * profile.pulse_samples * 10 ** (snr_db / 10) * (rows.conj() @ rows.T).real
+    return np.sqrt(np.diag(np.linalg.inv(fisher))[:3])

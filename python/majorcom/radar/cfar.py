@@ -9,6 +9,9 @@ from majorcom.arrays import Array
 from majorcom.jit import kernel
 from majorcom.profile import Profile
 
+SURVIVORS = 0.3
+"""The measured share of the noise's peaks that also stand out on the map's coarse grid."""
+
 
 def threshold(profile: Profile, pulses: int, beams: int, false_alarms: float) -> float:
     """The energy over the noise that noise alone passes `false_alarms` times in an interval.
@@ -22,7 +25,7 @@ def threshold(profile: Profile, pulses: int, beams: int, false_alarms: float) ->
     level = 20.0
     for _ in range(8):
         peaks = math.prod(cells * math.sqrt(level * math.pi / 3) for cells in axes)
-        level = math.log(peaks / false_alarms)
+        level = math.log(SURVIVORS * peaks / false_alarms)
     return level
 
 

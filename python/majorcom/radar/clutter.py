@@ -5,6 +5,7 @@ is linear in what was sent: each sample of a slot is a sum of one fixed response
 tone. Least squares over the interval finds those responses, and needs no calibration.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
 from majorcom.lanes import WIDTH, aligned, intrinsic, load, padded, splat, store
 from majorcom.profile import Profile
+from majorcom.radar.halves import in_halves
 
 PULSES_PER_RESPONSE = 4
 """Each response fitted takes one pulse's worth of energy from every target."""
@@ -53,19 +55,27 @@ def _transpose(squares: Array) -> None:
 
 
 @kernel(
-    "void(f4[:, :, ::1], f4, i8[:, ::1], c8[:, ::1], c8[:, ::1], f4[:, :, ::1])", writes=["out"]
+    "void(f4[:, :, ::1], f4, i8[:, ::1], c8[:, ::1], c8[:, ::1], f4[:, :, ::1], i8, i8)",
+    writes=["out"],
 )
 def _filter(
-    rows: Array, scale: np.float32, columns: Array, weights: Array, solver: Array, out: Array
+    rows: Array,
+    scale: np.float32,
+    columns: Array,
+    weights: Array,
+    solver: Array,
+    out: Array,
+    low: int,
+    high: int,
 ) -> None:
     """out[c, :, n] = scale (rows - X solver X^H rows)[n, :, c], where X[n, columns[n]] = weights[n].
 
-    One vector of columns at a time stays in cache from the first sum to the transposition.
+    Vectors `low` to `high` of the columns are done. Each stays in cache from the first sum to the transposition.
     """
     count, size, zero, factor = len(rows), len(solver), splat(_F(0)), splat(scale)
     tile, turned = aligned((padded(count), 2, WIDTH)), aligned((2, WIDTH, WIDTH))
     sums, responses = aligned((size, 2, WIDTH)), aligned((size, 2, WIDTH))
-    for first in range(0, rows.shape[2], WIDTH):
+    for first in range(low * WIDTH, high * WIDTH, WIDTH):
         sums[:] = 0
         for n in range(count):
             store(tile, (n, 0), load(rows, (n, 0, first)) * factor)
@@ -156,4 +166,7 @@ class StaticFilter:
 
         The last axis of each is padded to whole vectors.
         """
-        _filter(rows, scale, self._columns, self._weights, self._solver, out)
+        work = functools.partial(
+            _filter, rows, scale, self._columns, self._weights, self._solver, out
+        )
+        in_halves(work, rows.shape[2] // WIDTH, rows.size)

@@ -1,7 +1,9 @@
 """Finds the targets of one interval: map, fit the strongest, subtract it, and look again."""
 
+import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +18,10 @@ from majorcom.radar.residual import Residual
 MAX_TARGETS = 64
 MAX_MAPS = 10
 MAX_TRIES = 400
-CANDIDATE = 0.65
+CANDIDATE = 0.68
 """A cell of the map is tried from this share of the threshold, as a target may lie between cells."""
+STRONG = 3e4
+"""From this SNR on, the ringing of a pulse's edges would disturb a fit more than noise does."""
 DYNAMIC_RANGE = 1e-10
 """The weakest echo, against the input's power, that single precision can tell from rounding."""
 
@@ -51,6 +55,10 @@ class Detector:
         self._faintest = DYNAMIC_RANGE * samples
         self._found: list[_Found] = []
         self.levels = np.zeros(profile.interval_samples)
+
+    @functools.cached_property
+    def _careful(self) -> Estimator:
+        return Estimator(self._model, self._residual, soft=True)
 
     def run(self) -> list[tuple[Point, float]]:
         """Each target, with its energy over the noise."""
@@ -128,14 +136,15 @@ class Detector:
         """Refit the targets in doubt, each with the others out; returns whether any moved much."""
 
         def urgency(found: _Found) -> float:
-            return found.doubt / max(2 * noise, 0.05 * self._level(found.echo.fit.point))
+            return found.doubt / max(5 * noise, 0.05 * self._level(found.echo.fit.point))
 
         moved = False
         for _ in range(12 * len(self._found)):
             found = max(self._found, key=urgency)
             if urgency(found) < 1:
                 break
-            fit, change = self._estimator.refine(found.echo.fit)
+            strong = found.echo.fit.energy > STRONG * noise
+            fit, change = (self._careful if strong else self._estimator).refine(found.echo.fit)
             self._remover.restore(found.echo)
             found.echo = self._remover.remove(fit)
             if found.echo.fit is not fit:
@@ -157,12 +166,12 @@ class Detector:
     def _level(self, point: Point) -> float:
         return float(self.levels[round(point.delay) % len(self.levels)])
 
-    def _apart(self, a: Point, delay: Array | float, doppler: Array | float) -> tuple[Array, Array]:
+    def _apart(self, a: Point, delay: Any, doppler: Any) -> tuple[Any, Any]:
         """The distances in delay and in Doppler, around the ends of both."""
         interval, count = self._profile.interval_samples, self._model.count
         return (
-            np.abs((delay - a.delay + interval / 2) % interval - interval / 2),
-            np.abs((doppler - a.doppler + count / 2) % count - count / 2),
+            abs((delay - a.delay + interval / 2) % interval - interval / 2),
+            abs((doppler - a.doppler + count / 2) % count - count / 2),
         )
 
     def _coupling(self, a: Point, b: Point) -> float:
@@ -183,8 +192,10 @@ class Detector:
         return math.sqrt(fit.energy) * along * across
 
     def _guard(self, point: Point, others: list[Fit]) -> float:
-        """The energy that imperfect removal of other targets may leave at a point."""
-        profile, guard = self._profile, 0.0
+        """The energy that imperfect removal of clutter and of other targets may leave at a point."""
+        profile = self._profile
+        # The clutter filter works in single precision too, and worst when the beam turns.
+        guard = 1e5 * self._faintest / max(abs(point.doppler), 1) ** 2 * self._model.notched
         for other in others:
             delay, doppler = self._apart(other.point, point.delay, point.doppler)
             migration = abs(self._model.migration(other.point.doppler))

@@ -1,13 +1,14 @@
 """Fits one target's delay, Doppler and angle off the grid, by Gauss-Newton on its own tones."""
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.radar.model import EchoModel, Point
+from majorcom.radar.model import EchoModel, Point, scaled
 from majorcom.radar.residual import Residual, Run
 
 MAX_STEPS = 10
@@ -76,12 +77,12 @@ def _products(
                 if listens[n, k, r]:
                     gain, place = np.conj(receive[m, r]), np.float32(r)
                     c, e = gain * seen[n, k, r], gain * expected[n, k, r]
-                    c0, c1, e0, e1 = c0 + c, c1 + c * place, e0 + e, e1 + e * place
+                    c0, c1, e0, e1 = c0 + c, c1 + scaled(c, place), e0 + e, e1 + scaled(e, place)
                     power = gain.real**2 + gain.imag**2
                     n0, n1, n2 = n0 + power, n1 + power * place, n2 + power * place * place
             g, t, a = slow[0, n, k], slow[1, n, k], slow[2, n, k]
             gc, tc, ac = np.conj(g), np.conj(t), np.conj(a)
-            whole = a * n0 + g * n1
+            whole = scaled(a, n0) + scaled(g, n1)
             out = sums[m]
             out[0] += gc * c0
             out[1] += tc * c0
@@ -90,11 +91,11 @@ def _products(
             out[4] += tc * e0
             out[5] += ac * e0 + gc * e1
             out[6] += (gc * g).real * n0
-            out[7] += gc * t * n0
+            out[7] += scaled(gc * t, n0)
             out[8] += gc * whole
             out[9] += (tc * t).real * n0
             out[10] += tc * whole
-            out[11] += (ac * whole + gc * (a * n1 + g * n2)).real
+            out[11] += (ac * whole + gc * (scaled(a, n1) + scaled(g, n2))).real
     result = np.zeros((4, 6), np.complex128)
     terms = (0, 0, 1, 2)
     pairs = ((6, 7, 8), (7, 9, 10), (8, 10, 11))
@@ -131,11 +132,50 @@ def _pair_sums(
     return sums
 
 
-def _taper(length: int) -> Array:
-    """Pulse edges depend on filters that the radar does not know, so they get little weight."""
+@kernel("Tuple((c16, f8, f8, c16[::1]))(c16[:, ::1], f8[::1], f8)")
+def _solve(sums: Array, cells: Array, width: float) -> tuple[complex, float, float, Array]:
+    """From `_products`: the gain, the energy, its rise by the step, and the step.
+
+    The step, at most 0.3 of `cells`, is in delay, Doppler, sine and log(gain). `width` is the sum
+    of the taper.
+    """
+    norm, step = sums[0, 5].real, np.zeros(4, np.complex128)
+    if norm <= 0 or sums[0, 4] == 0:
+        return 0j, 0.0, 0.0, step
+    gain = sums[0, 4] / sums[0, 5]
+    system, slope = np.empty((3, 4)), np.empty(3)
+    for i in range(3):
+        for j in range(3):
+            system[i, j] = (
+                sums[i + 1, j + 1] - sums[i + 1, 0] * sums[0, j + 1] / sums[0, 0]
+            ).real * width
+        # One tone tells no delay, and one element no angle.
+        system[i, i] += 1e-7 * norm / cells[i] ** 2
+        system[i, 3] = slope[i] = (sums[i + 1, 4] / gain - sums[i + 1, 5]).real
+    for i in range(3):
+        for other in range(3):
+            factor = system[other, i] / system[i, i] if other != i else 0.0
+            for j in range(4):
+                system[other, j] -= factor * system[i, j]
+    rise, longest = 0.0, 0.3
+    for i in range(3):
+        step[i] = system[i, 3] / system[i, i]
+        step[3] -= step[i] * sums[0, i + 1] / sums[0, 0]
+        rise, longest = rise + slope[i] * step[i].real, max(longest, abs(step[i]) / cells[i])
+    return gain, norm * abs(gain) ** 2, rise * abs(gain) ** 2, step * (0.3 / longest)
+
+
+def _taper(length: int, soft: bool) -> Array:
+    """Pulse edges depend on filters that the radar does not know, so they get little weight.
+
+    For 40 samples this costs 0.2 dB, or if `soft` 0.8 dB, which also keeps out their ringing.
+    """
     times = np.arange(length)
     if length < 16:
         return np.ones(length)
+    if soft:
+        ramp = np.clip(np.minimum(times, length - 2 - times) / (0.15 * length), 0, 1)
+        return np.sin(np.pi / 2 * ramp) ** 2
     return np.minimum(np.minimum(times + 1, length - 1 - times) / 3, 1)
 
 
@@ -147,11 +187,11 @@ class Estimator:
     the target's derivatives, so the approximations do not bias it.
     """
 
-    def __init__(self, model: EchoModel, residual: Residual) -> None:
+    def __init__(self, model: EchoModel, residual: Residual, soft: bool = False) -> None:
         self._model, self._residual = model, residual
         profile = model.profile
-        self._taper = _taper(profile.pulse_samples)[:, None]
-        self._noise_gain = float(np.sum(self._taper**2))
+        self._taper = _taper(profile.pulse_samples, soft)[:, None]
+        self._width, self._noise_gain = float(self._taper.sum()), float(np.sum(self._taper**2))
         tones = model.fast(0.0, 0, profile.pulse_samples)
         self._gram = ((self._taper * tones).conj().T @ tones).astype(np.complex64)
         self._factors = np.array(
@@ -197,13 +237,13 @@ class Estimator:
         beams = ((pairs * self._chains) @ self._across * self._across).sum(axis=1)
         scores = np.abs(self._along @ beams)
         row, column = np.unravel_index(scores.argmax(), scores.shape)
-        point = Point(delay + self._delays[row], doppler, self._sines[column])
+        point = Point(delay + float(self._delays[row]), doppler, float(self._sines[column]))
         fit = self._descend(point, runs, seen, least)
         if fit.energy < least:
             return None
         if abs(model.migration(fit.point.doppler)) > 1 or abs(fit.point.delay - delay) > 1:
             fit = self.refit(fit.point)
-        channels = pairs.size * model.listens.mean()
+        channels = pairs.size * np.count_nonzero(model.listens) / model.listens.size
         total = np.vdot(pairs, pairs).real * len(pairs) / (model.count * self._noise_gain)
         return fit, (total - channels * noise) / model.profile.slot_sizes[0]
 
@@ -234,19 +274,9 @@ class Estimator:
         """The fit at `point`; the step in it and in log(gain); and the energy that this gains."""
         model, (slow, receive, expected) = self._model, terms
         sums = _products(slow, model.sets, model.listens, receive, self._factors, seen, expected)
-        norm, width = sums[0, 5].real, self._gram[0, 0].real
-        if norm <= 0 or sums[0, 4] == 0:
-            return Fit(point, 0j, 0.0), np.zeros(4), 0.0
-        gain = sums[0, 4] / sums[0, 5]
-        coupling = sums[0, 1:4] / sums[0, 0]
-        curvature = (sums[1:, 1:4] - sums[1:, :1] * coupling).real * width
-        curvature += np.diag(1e-7 * norm / self._cells**2)
-        slope = (sums[1:, 4] / gain - sums[1:, 5]).real
-        step = np.linalg.solve(curvature, slope)
-        scale = abs(gain) ** 2 * width / self._noise_gain
-        rise = float(slope @ step) * scale
-        step /= max(np.abs(step / self._cells).max() / 0.3, 1)
-        return Fit(point, gain, norm * scale), np.append(step, -coupling @ step), rise
+        gain, energy, rise, step = _solve(sums, self._cells, self._width)
+        scale = self._width / self._noise_gain
+        return Fit(point, gain, energy * scale), step, rise * scale
 
     def _descend(
         self,
@@ -261,7 +291,7 @@ class Estimator:
             fit, step, rise = known or self._step(point, self._terms(point, runs), seen)
             if fit.energy + 1.5 * rise < least:
                 break
-            known, point = None, Point(*(point + step[:3].real).tolist())
+            known, point = None, Point(*map(operator.add, point, step.real.tolist()))
             # Inside the notch, gain and Doppler trade off so steeply that the step must be short.
             short = not self._model.notched or abs(step[1]) < 0.03 * abs(point.doppler)
             if rise <= 2e-3 * fit.energy and short and point == self._allowed(point):

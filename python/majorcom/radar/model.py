@@ -14,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.jit import kernel
+from majorcom.jit import inline, kernel
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import SPEED_OF_LIGHT, Profile
 from majorcom.radar.intervals import Interval
 from majorcom.radar.residual import Residual, Run
+
+NOTCH_CELLS = 8
+"""Past this Doppler, the static part of an echo holds under 0.2% of its energy."""
 
 
 class Point(NamedTuple):
@@ -29,44 +32,57 @@ class Point(NamedTuple):
     sine: float
 
 
-@kernel("c8[:, :, ::1](i2[:, ::1], i2[:, ::1], c8[:, ::1], c8[:, ::1], f8[::1], c8[::1], i8, i8)")
+@inline
+def scaled(value: np.complex64, factor: np.float32) -> np.complex64:
+    """Numba would make the factor complex first."""
+    return np.complex64(complex(value.real * factor, value.imag * factor))
+
+
+@kernel(
+    "void(i2[:, ::1], i2[:, ::1], c8[:, ::1], c8[:, ::1], f8[::1], f8[::1], c8[::1], f8, i8, i8, "
+    "c8[:, :, ::1])",
+    writes=["terms"],
+)
 def _slow_terms(
     sets: Array,
     slots: Array,
     weights: Array,
     transmit: Array,
+    offsets: Array,
     rates: Array,
     means: Array,
+    late: float,
     first: int,
     end: int,
-) -> Array:
-    """[0, n, k]: what tone k of pulse n brings back, from all its elements, less its static part.
+    terms: Array,
+) -> None:
+    """[0, n, k]: what tone k of pulse n brings back, `late` samples in, less its static part.
 
     [1] and [2] have the factors that differentiating by Doppler and by angle brings down: the time
     from the middle in intervals, and the element's number. `rates` is in radians per pulse.
     """
     count, tones = len(sets), len(rates)
-    terms = np.empty((3, end - first, sets.shape[1]), np.complex64)
+    phases = np.exp(2j * np.pi * offsets * late)
     steps = np.exp(-1j * rates)
-    turns = np.exp(-1j * rates * (first - (count - 1) / 2))
+    turns = phases * np.exp(-1j * rates * (first - (count - 1) / 2))
+    static = (means * np.concatenate((phases, phases))).astype(np.complex64)
     for n in range(first, end):
         time = np.float32((n - (count - 1) / 2) / count)
         for k in range(sets.shape[1]):
-            m = sets[n, k]
+            m = np.uint64(sets[n, k])
             beam = slope = np.complex64(0)
             for element in range(slots.shape[1]):
-                part = weights[n, element] * transmit[m, element]
-                share = np.float32(slots[n, element] == k)
-                beam += np.complex64(complex(part.real * share, part.imag * share))
-                share *= np.float32(element)
-                slope += np.complex64(complex(part.real * share, part.imag * share))
+                # A product, since a branch on random slots would be mispredicted.
+                part = scaled(
+                    weights[n, element] * transmit[m, element], np.float32(slots[n, element] == k)
+                )
+                beam, slope = beam + part, slope + scaled(part, np.float32(element))
             turn = np.complex64(turns[m])
-            terms[0, n - first, k] = beam * (turn - means[m])
-            terms[1, n - first, k] = beam * (turn * time - means[tones + m])
-            terms[2, n - first, k] = slope * (turn - means[m])
-        for m in range(tones):
-            turns[m] *= steps[m]
-    return terms
+            terms[0, n, k] = beam * (turn - static[m])
+            terms[1, n, k] = beam * (scaled(turn, time) - static[tones + sets[n, k]])
+            terms[2, n, k] = slope * (turn - static[m])
+        for tone in range(tones):
+            turns[tone] *= steps[tone]
 
 
 @kernel("c8[::1](b1[::1], f8[::1])")
@@ -82,6 +98,39 @@ def _static_parts(active: Array, rates: Array) -> Array:
             sums[tones + m] += share * time * turns[m]
             turns[m] *= steps[m]
     return (sums / active.sum()).astype(np.complex64)
+
+
+@kernel("c8[:, :, ::1](c16[:, :, ::1], f8[::1], f8)")
+def _array_gains(chains: Array, wavenumbers: Array, sine: float) -> Array:
+    gains = np.empty(chains.shape, np.complex64)
+    for m in range(len(wavenumbers)):
+        step, path = np.exp(-1j * wavenumbers[m] * sine), 1 + 0j
+        for element in range(chains.shape[2]):
+            for way in range(2):
+                gains[way, m, element] = chains[way, m, element] * path
+            path *= step
+    return gains
+
+
+@kernel("c16[:, ::1](f8[::1], f8, f8, i8, i8)")
+def _shifted_tones(offsets: Array, shift: float, middle: float, lead: int, length: int) -> Array:
+    tones = np.empty((length, len(offsets)), np.complex128)
+    for m in range(len(offsets)):
+        step = np.exp(2j * np.pi * (offsets[m] - shift))
+        value = np.exp(2j * np.pi * (shift * (lead + middle) - offsets[m] * lead))
+        for t in range(length):
+            tones[t, m] = value
+            value *= step
+    return tones
+
+
+@kernel("c8[:, ::1](c8[:, ::1], i2[:, ::1], i8)")
+def _spread(values: Array, sets: Array, tones: int) -> Array:
+    result = np.zeros((len(sets), tones), np.complex64)
+    for n in range(len(sets)):
+        for k in range(sets.shape[1]):
+            result[n, sets[n, k]] = values[n, k]
+    return result
 
 
 class EchoModel:
@@ -116,13 +165,20 @@ class EchoModel:
         self.doppler_scales = 1 + self.offsets / self.carrier
         self.sine_period = SPEED_OF_LIGHT / profile.center_frequency / profile.element_spacing
         self.wavenumbers = 2 * np.pi * self.doppler_scales / self.sine_period
-        self._phases = -1j * np.outer(self.wavenumbers, np.arange(profile.tx_antennas))
         calibration = interval.calibration
-        self._chains = [gains.T / np.abs(gains).max() for gains in (calibration.tx, calibration.rx)]
+        self._chains = np.ascontiguousarray(
+            [gains.T / np.abs(gains).max() for gains in (calibration.tx, calibration.rx)]
+        )
 
     def migration(self, doppler: float) -> float:
         """The samples by which a delay grows over the interval."""
         return doppler / self.carrier
+
+    def middle_delay(self, point: Point) -> float:
+        """The delay at the interval's middle; a `Point` has it when the middle echo is half in."""
+        interval = self.profile.interval_samples
+        later = point.delay + (self.profile.pulse_samples - 1 - interval) / 2
+        return point.delay - self.migration(point.doppler) * later / (self.count * interval)
 
     def runs(self, point: Point) -> list[Run]:
         """Where the echo starts, as the target moves."""
@@ -134,18 +190,15 @@ class EchoModel:
         cuts = [0, *(np.flatnonzero(np.diff(starts)) + 1).tolist(), self.count]
         return [Run(int(starts[a]), a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
 
-    def array(self, sine: float) -> tuple[Array, Array]:
-        """The gains of the way out and of the way back, each complex64 of shape (M, L_R)."""
-        paths = np.exp(self._phases * sine)
-        transmit, receive = (np.ascontiguousarray(paths * c, np.complex64) for c in self._chains)
-        return transmit, receive
+    def array(self, sine: float) -> Array:
+        """The gains of the way out and of the way back, complex64 of shape (2, M, L_R)."""
+        return _array_gains(self._chains, self.wavenumbers, sine)
 
     def fast(self, doppler: float, lead: int, length: int) -> Array:
         """The shifted tones, from `lead` samples before an echo's start; shape (length, M)."""
-        times = np.arange(length)[:, None] - lead
         shift = doppler / (self.count * self.profile.interval_samples)
         middle = (self.profile.pulse_samples - 1) / 2
-        return np.exp(2j * np.pi * (self.offsets * times - shift * (times - middle)))
+        return _shifted_tones(self.offsets, shift, middle, lead, length)
 
     def slow(self, point: Point, runs: list[Run], notched: bool) -> Array:
         """`_slow_terms` at the starts of `runs`, shape (3, N, K).
@@ -154,19 +207,14 @@ class EchoModel:
         """
         rates = 2 * np.pi * point.doppler / self.count * self.doppler_scales
         means = np.zeros(2 * len(rates), np.complex64)
-        if notched:
+        if notched and abs(point.doppler) < NOTCH_CELLS:
             means = _static_parts(self._active, rates)
-        transmit, _ = self.array(point.sine)
-        terms = []
-        for run in runs:
-            phases = np.exp(2j * np.pi * self.offsets * (run.start - point.delay))
-            gains = (transmit * phases[:, None]).astype(np.complex64)
-            arguments = (self.sets, self.slots, self.weights, gains, rates, means)
-            terms.append(_slow_terms(*arguments, run.first, run.end))
-        return terms[0] if len(terms) == 1 else np.concatenate(terms, axis=1)
+        terms = np.empty((3, *self.sets.shape), np.complex64)
+        pulses = (self.sets, self.slots, self.weights, self.array(point.sine)[0], self.offsets)
+        for start, first, end in runs:
+            _slow_terms(*pulses, rates, means, start - point.delay, first, end, terms)
+        return terms
 
     def spread(self, values: Array) -> Array:
         """From shape (N, K) to (N, M), with zeros on the tones that a pulse does not use."""
-        result = np.zeros((self.count, self.profile.tones), np.complex64)
-        result[np.arange(self.count)[:, None], self.sets] = values
-        return result
+        return _spread(values, self.sets, self.profile.tones)

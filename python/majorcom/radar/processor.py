@@ -131,7 +131,7 @@ class RadarProcessor:
             Detection(
                 interval.cpi,
                 interval.time,
-                float((point.delay - fraction) * metres),
+                float((model.middle_delay(point) - fraction) * metres),
                 float(point.doppler * cell),
                 math.degrees(math.asin(point.sine)),
                 10 * math.log10(snr),

@@ -6,7 +6,7 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.radar.estimator import Estimator, Fit
-from majorcom.radar.model import EchoModel
+from majorcom.radar.model import NOTCH_CELLS, EchoModel
 from majorcom.radar.residual import Residual, Run
 
 _EDGE = (3, 2)
@@ -68,8 +68,7 @@ class Remover:
         model, width = self._model, self._length + 2 * self._lead
         fast = model.fast(fit.point.doppler, self._lead, width)
         receive = model.array(fit.point.sine)[1].T
-        # Far from the notch, the static part is too small to matter here.
-        if model.notched and abs(fit.point.doppler) < 16:
+        if model.notched and abs(fit.point.doppler) < NOTCH_CELLS:
             slow = model.slow(fit.point, runs, notched=True)[0]
         whole = model.spread(slow)
         kept = whole[None]

@@ -46,7 +46,10 @@ class GridModel:
         self.beam = np.radians(profile.steer_degrees) + np.array([-half, half])
         self._angles = np.linspace(*self.beam, _ANGLES)
         responses = self._responses(self._angles)
-        self._atoms = responses / np.linalg.norm(responses, axis=(1, 2), keepdims=True)
+        sizes = np.linalg.norm(responses, axis=(1, 2), keepdims=True)
+        self._atoms = responses / sizes
+        # Where the beam is strong, a target of unknown size is less likely to give a faint peak.
+        self._penalty = 2 * np.log(sizes[::_COARSE, 0])
 
     def _responses(self, angles: Array) -> Array:
         """The factors that depend on the angle, shape (angles, N, L_R)."""
@@ -85,8 +88,11 @@ class GridModel:
             left += parts[target]
             if cells is None:
                 beams = self._beamform(left, self._atoms[::_COARSE])
-                scores = np.abs(beams.reshape(-1, len(adjoint)) @ adjoint)
-                scores = scores.reshape(*beams.shape[:2], -1).max(axis=1)
+                energy = np.abs(beams.reshape(-1, len(adjoint)) @ adjoint) ** 2
+                noise = np.mean(np.abs(left) ** 2, axis=(1, 2), keepdims=True) + 1e-20
+                odds = energy.reshape(*beams.shape[:2], -1) / noise - self._penalty
+                # The likelihood of a cell, whatever the angle.
+                scores = np.exp(odds - odds.max(axis=(1, 2), keepdims=True)).sum(axis=1)
                 others = np.delete(found[:, : turn + 1], target, axis=1)
                 np.put_along_axis(scores, others, -1, axis=1)
                 found[:, target] = scores.argmax(axis=1)

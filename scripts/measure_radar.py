@@ -1,0 +1,108 @@
+"""Measures the figures in docs/radar.md: .venv/bin/python scripts/measure_radar.py [NAME...]
+
+Echoes come from the plain sum over path delays in tests/support, not from the scene simulator,
+except where a line says so. All of it takes about ten minutes on one core.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from majorcom.analysis.radar_study import grid_experiment, study_profile
+from majorcom.channel.echo import EchoSimulator
+from majorcom.channel.scene import Scene, Target
+from majorcom.modulation.codebook import Codebook
+from majorcom.modulation.synthesizer import Synthesizer
+from support import echoes, radar
+
+EDGES = {"rectangular": False, "band-limited": True}
+
+
+def grid(rng):
+    for method, points in grid_experiment(study_profile(), (-25, -20, -15, -10), 2000, rng).items():
+        for point in points:
+            yield (
+                f"{method}, {point['snr_db']} dB, 2000 trials: hit rate {point['hit_rate']:.4f}, "
+                f"angle RMSE {point['angle_rmse_rad']:.4f} rad"
+            )
+
+
+def _simulated(targets, rng):
+    words = Codebook(radar.USRP4).random_words(1024, rng)
+    scene = Scene(
+        [Target(*t[:3], abs(t[3]), np.angle(t[3], deg=True)) for t in targets], snr_db=-20
+    )
+    simulator = EchoSimulator(radar.USRP4, scene, rng)
+    heard = np.hstack(
+        (simulator.process(Synthesizer(radar.USRP4).process(words)), simulator.flush())
+    )
+    return echoes.match(radar.USRP4, 1024, radar.detect(words, heard), targets)
+
+
+def scenes(rng):
+    for name, count, run in (
+        ("plain sum", 300, lambda targets: radar.trial(targets, 1024, -20, rng)),
+        ("scene simulator", 300, lambda targets: _simulated(targets, rng)),
+    ):
+        results = [run(echoes.random_scene(rng)) for _ in range(count)]
+        found = np.array([hits for hits, _ in results])
+        yield (
+            f"{name}, {count} scenes: {found.sum()} of {found.size} found "
+            f"({found[:, 3].sum()} of {count} weak), {sum(len(rest) for _, rest in results)} false"
+        )
+
+
+def bounds(rng):
+    for name, smooth in EDGES.items():
+        for level in (25, 40, 60):
+            ratios = radar.errors_over_bound(level, 1024, 60, rng, smooth)
+            yield f"{name}, {level} dB, 60 trials: RMSE over bound {ratios.round(2)} (range, velocity, angle)"
+
+
+def alarms(rng):
+    for asked, pulses, intervals in (
+        (1, 1024, 100),
+        (0.1, 1024, 600),
+        (0.1, 32, 2000),
+        (0.01, 256, 4000),
+    ):
+        count = radar.false_alarms(asked, pulses, intervals, rng)
+        yield f"{pulses} pulses, {asked} asked: {count} in {intervals} intervals, {count / intervals / asked:.2f} times"
+
+
+def data(rng):
+    for payload in radar.PAYLOADS:
+        mean, peak = radar.sidelobes_db(payload, 1024, 40, rng)
+        # The same targets and noise for each payload.
+        rate = radar.detection_rate(payload, 14.5, 1024, 100, np.random.default_rng(1))
+        yield f"{payload}: sidelobes {mean:.2f} dB, peak {peak:.2f} dB; {rate:.3f} of 400 found at 14.5 dB"
+
+
+def clutter(rng):
+    for name, smooth in EDGES.items():
+        results = [radar.slow_target_in_clutter(rng, smooth=smooth) for _ in range(10)]
+        found, false = sum(hits[0] for hits, _ in results), sum(len(rest) for _, rest in results)
+        yield f"{name}: {found} of {len(results)} found, {false} false"
+
+
+def main():
+    studies = {study.__name__: study for study in (grid, scenes, bounds, alarms, data, clutter)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(studies))
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(studies):
+        parser.error(f"unknown {', '.join(unknown)}; choose from {', '.join(studies)}")
+    with threadpool_limits(1):
+        for name in arguments.names or studies:
+            for line in studies[name](np.random.default_rng(arguments.seed)):
+                print(f"{name}: {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from majorcom.io.calibration import save_calibration
+from majorcom.io.writer import RecordingWriter
+from majorcom.modulation.codebook import Codebook
+from majorcom.modulation.synthesizer import Synthesizer
+from majorcom.radar.calibration import Calibration
+from support.cli import run, run_json
+from support.echoes import match, noisy, plain_echoes
+from support.radar import USRP4
+
+TARGETS = [(640, -138, 27, 1), (1130, 171, 35, 0.1)]
+
+
+def record(path, samples):
+    with RecordingWriter(path, USRP4, len(samples)) as writer:
+        writer.write(samples)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The beam is steered, which neither the profile nor the metadata say."""
+    folder, rng = tmp_path_factory.mktemp("radar"), np.random.default_rng(0)
+    words = Codebook(USRP4).random_words(800, rng)
+    record(folder / "tx", Synthesizer(USRP4.replace(steer_degrees=30), 0.01).process(words))
+    echoes = noisy(plain_echoes(USRP4, words, [*TARGETS, (0, 0, 0, 100)], 30), -10, rng)
+    record(folder / "echo", echoes)
+    record(folder / "late", np.pad(echoes, ((0, 0), (120, 90_000))))
+    record(folder / "two", echoes[:2, :999])
+    record(folder / "short", echoes[:, :999])
+    return folder
+
+
+def assert_found(result, intervals):
+    assert result["intervals"] == intervals
+    for cpi in range(intervals):
+        found = [SimpleNamespace(**d) for d in result["detections"] if d["cpi"] == cpi]
+        assert match(USRP4, 256, found, TARGETS) == ([True, True], [])
+
+
+def test_detections_tracks_lines_and_map(folder):
+    options = ("--pulses", 256, "--jsonl", "out.jsonl", "--map", "map.npz")
+    result = run_json("radar", "tx", "echo", *options, cwd=folder)
+    assert_found(result, 3)
+    lines = [json.loads(line) for line in (folder / "out.jsonl").read_text().splitlines()]
+    assert [d for line in lines for d in line["detections"]] == result["detections"]
+    assert [track["hits"] for track in result["tracks"]] == [3, 3]
+    with np.load(folder / "map.npz") as saved:
+        row, column = np.unravel_index(saved["power_db"].argmax(), saved["power_db"].shape)
+        assert (
+            abs(saved["range_m"][column] - 640) < 12 and abs(saved["velocity_mps"][row] + 138) < 15
+        )
+
+
+def test_calibration_and_echoes_that_outlast_the_pulses(folder):
+    ones = np.ones((4, 8))
+    save_calibration(
+        folder / "c.json", Calibration(2.45e9, 12.5e6, 120 / 12.5e6, ones, ones, 1.25e6)
+    )
+    options = ("--pulses", 256, "--calibration", "c.json")
+    assert_found(run_json("radar", "tx", "late", *options, cwd=folder), 3)
+
+
+def test_table_and_picture_of_a_short_recording(folder):
+    done = run("radar", "tx", "echo", "--map", "map.png", cwd=folder)
+    assert "only 800 pulses" in done.stderr and "2 detection(s) in 1 interval" in done.stdout
+    assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (("echo", "tx"), 1, "TX comes first"),
+        (("tx", "two"), 2, "2 channel(s)"),
+        (("tx", "short"), 2, "at least 32 pulses"),
+        (("tx", "echo", "--jsonl", "echo.sigmf-data"), 2, "also an input"),
+    ],
+)
+def test_faults_are_named(folder, arguments, status, message):
+    assert message in run("radar", *arguments, status=status, cwd=folder).stderr

@@ -1,0 +1,100 @@
+"""Each fast path against its plain equation."""
+
+import numpy as np
+import pytest
+
+from majorcom.modulation.codebook import Codebook
+from majorcom.modulation.synthesizer import Synthesizer
+from majorcom.modulation.waveform import tone_waveforms
+from majorcom.radar import cfar
+from majorcom.radar.clutter import StaticFilter
+from majorcom.radar.estimator import Estimator
+from majorcom.radar.model import EchoModel, Point
+from majorcom.radar.processor import RadarProcessor
+from majorcom.radar.pulses import PulseReader, pulses_from_words
+from majorcom.radar.removal import Remover
+from majorcom.radar.residual import Residual, row_length
+from support.echoes import noisy, plain_echoes
+from support.radar import USRP4, raw_map
+
+
+@pytest.mark.parametrize("pulses", [45, 336])
+@pytest.mark.parametrize("mode", ["wideband", "narrowband"])
+def test_map_is_the_matched_filter(mode, pulses):
+    rng = np.random.default_rng(0)
+    words = Codebook(USRP4).random_words(pulses, rng)
+    echoes = noisy(np.zeros((4, pulses * 200)), 0, rng)
+    waves = tone_waveforms(USRP4)[words]
+    templates = waves if mode == "narrowband" else np.repeat(waves.sum(1, keepdims=True), 4, 1)
+    stream = np.pad(echoes, ((0, 0), (0, 40)))
+    windows = np.lib.stride_tricks.sliding_window_view(stream, 40, axis=1)[:, :-1]
+    outputs = np.einsum("rndt,nrt->dn", windows.reshape(4, pulses, 200, 40), templates.conj())
+    spectra = np.fft.fft(outputs.conj())
+    expected = np.stack((abs(spectra) ** 2, abs(spectra - np.roll(spectra, -1, 1)) ** 2 / 2), -1)
+    power = raw_map(words, echoes, mode=mode)
+    np.testing.assert_allclose(
+        power / power.mean(), expected.reshape(200, -1) / expected.mean(), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(("pulses", "slots"), [(100, 0), (150, 1), (300, 2)])
+def test_clutter_filter_is_least_squares(pulses, slots):
+    rng = np.random.default_rng(1)
+    words, weights, _ = pulses_from_words(USRP4, Codebook(USRP4).random_words(pulses, rng), 20)
+    heard = rng.random(pulses) > 0.05
+    rows = (rng.standard_normal((pulses, 2, 32)) * heard[:, None, None]).astype(np.float32)
+    out = np.zeros((32, 2, row_length(pulses)), np.float32)
+    static = StaticFilter(USRP4, words, weights, heard, True)
+    static.apply(rows, 2.0, out)
+    own = ((words[..., None] == np.arange(8)) * weights[..., None]).reshape(pulses, -1)
+    design = np.hstack((own, np.vstack((0 * own[:1], own[:-1]))))[:, : 32 * slots] * heard[:, None]
+    projection = design @ np.linalg.pinv(design.astype(complex), 1e-5)
+    expected = 2 * (np.eye(pulses) - projection) @ (rows[:, 0] + 1j * rows[:, 1])
+    np.testing.assert_allclose((out[:, 0] + 1j * out[:, 1])[:, :pulses].T, expected, atol=2e-3)
+    assert static.passed == pytest.approx(1 - projection.trace().real / heard.sum(), abs=1e-3)
+
+
+@pytest.mark.parametrize("distance", [1003.0, 2300.0])
+def test_fit_and_removal_match_the_plain_sum(distance):
+    rng = np.random.default_rng(2)
+    words = Codebook(USRP4).random_words(200, rng)
+    echoes = noisy(plain_echoes(USRP4, words, [(distance, 700, 12, 1j)], steer=5), 100, rng)
+    processor = RadarProcessor(USRP4, 200)
+    processor.push_words(words, 5)
+    processor.intervals.fill(echoes)
+    interval = processor.intervals.take(200)
+    residual = Residual(USRP4, interval, True, np.empty(1600 * row_length(200), np.float32))
+    model = EchoModel(USRP4, interval, residual, False)
+    estimator = Estimator(model, residual)
+    before = residual.samples.copy()
+    truth = Point((distance + 700 * 1.6e-3) / 11.99170, 700 / 19.11942, np.sin(np.radians(12)))
+    fit = estimator.refit(Point(*np.add(truth, (0.3, -0.2, 0.05))))
+    np.testing.assert_allclose(fit.point, truth, atol=3e-3)
+    remover = Remover(model, residual, estimator)
+    echo = remover.remove(fit)
+    assert np.sum(residual.samples**2) < 1e-3 * np.sum(before**2)
+    remover.restore(echo)
+    np.testing.assert_allclose(residual.samples, before, atol=1e-4)
+
+
+def test_peaks_are_the_local_maxima_over_the_limit():
+    power = np.random.default_rng(3).random((20, 30), np.float32)
+    limits = np.linspace(0.5, 1.1, 20, dtype=np.float32)
+    padded = np.pad(power, ((1, 1), (0, 0)))
+    around = [padded[:-2], padded[2:], np.roll(power, 1, 1), np.roll(power, -1, 1)]
+    expected = np.argwhere((power > np.max(around, axis=0)) & (power > limits[:, None]))
+    np.testing.assert_array_equal(cfar.peaks(power, limits), expected)
+
+
+@pytest.mark.parametrize("degrees", [0, -33])
+def test_words_and_steering_are_read_from_samples(degrees):
+    words = Codebook(USRP4).random_words(50, np.random.default_rng(4))
+    sent = Synthesizer(USRP4.replace(steer_degrees=degrees), 1e-3).process(words)
+    sent[:, 2000:2200] = 0
+    reader = PulseReader(USRP4)
+    parts = reader.process(sent[:, :777]), reader.process(sent[:, 777:-150]), reader.flush()
+    got_words, weights, sines = map(np.concatenate, zip(*parts, strict=True))
+    expected, real = pulses_from_words(USRP4, words, degrees), np.arange(50) != 10
+    np.testing.assert_array_equal(got_words[real], words[real])
+    np.testing.assert_allclose(weights, 1e-3 * expected.weights * real[:, None], atol=1e-8)
+    np.testing.assert_allclose(sines[real], expected.sines[real], atol=5e-3)

@@ -1,0 +1,38 @@
+import numpy as np
+
+from majorcom.radar.results import Detection
+from majorcom.radar.tracker import Tracker
+from support.radar import USRP4
+
+STEP = 0.016384
+
+
+def seen(cpi, start, velocity, rng):
+    time, errors = (cpi + 0.5) * STEP, rng.normal(0, (0.6, 0.15, 1))
+    return Detection(cpi, time, *(errors + np.array((start + velocity * time, velocity, 3))), 20.0)
+
+
+def test_crossing_targets_keep_their_ids_and_are_smoothed():
+    rng, tracker = np.random.default_rng(0), Tracker(USRP4, 1024)
+    history = [
+        tracker.update((cpi + 0.5) * STEP, [seen(cpi, 1000, 50, rng), seen(cpi, 1050, -50, rng)])
+        for cpi in range(80)
+    ]
+    assert history[0] == []
+    assert all(
+        [(t.id, t.velocity_mps > 0) for t in tracks] == [(0, True), (1, False)]
+        for tracks in history[1:]
+    )
+    errors = [tracks[0].range_m - 1000 - 50 * tracks[0].time_s for tracks in history[20:]]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.3
+
+
+def test_a_track_coasts_then_ends_and_a_lone_alarm_starts_none():
+    rng, tracker = np.random.default_rng(1), Tracker(USRP4, 1024)
+    misses = []
+    for cpi in (0, 1, 30, 31, 32, 33, 34, 35, 36):
+        found = (
+            [seen(cpi, 800, 90, rng)] if cpi in (0, 1, 30, 32) else [seen(cpi, 50 * cpi, 9, rng)]
+        )
+        misses.append([track.misses for track in tracker.update((cpi + 0.5) * STEP, found)])
+    assert misses == [[], [0], [0], [1], [0], [1], [2], [3], []]

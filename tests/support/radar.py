@@ -1,0 +1,141 @@
+"""Experiments on the radar, run small by the tests and at full size by scripts/measure_radar.py."""
+
+import itertools
+
+import numpy as np
+
+from majorcom.link.transmitter import Transmitter
+from majorcom.modulation.codebook import Codebook
+from majorcom.profile import load_profile
+from majorcom.radar.model import EchoModel
+from majorcom.radar.processor import RadarProcessor
+from majorcom.radar.rangedoppler import range_doppler
+from majorcom.radar.residual import Residual, row_length
+from support.echoes import C, cramer_rao, match, noisy, plain_echoes
+
+USRP4 = load_profile("usrp4")
+PAYLOADS = ("random pulses", "zeros", "random data", "idle")
+
+
+def detect(words, echoes, profile=USRP4, steer=None, **options):
+    """The detections of one interval."""
+    processor = RadarProcessor(profile, len(words), **options)
+    processor.push_words(words, steer)
+    (report,) = processor.process(echoes)
+    return report.detections
+
+
+def trial(
+    targets, pulses, snr_db, rng, profile=USRP4, steer=0.0, smooth=False, clutter=(), **options
+):
+    """Which targets were found, and the other detections."""
+    words = Codebook(profile).random_words(pulses, rng)
+    echoes = noisy(plain_echoes(profile, words, [*targets, *clutter], steer, smooth), snr_db, rng)
+    return match(profile, pulses, detect(words, echoes, profile, steer, **options), targets)
+
+
+def snr_for(integrated_db, pulses):
+    """The SNR per sample at which a `usrp4` target of amplitude 1 in the beam integrates to this."""
+    return integrated_db - 10 * np.log10(pulses * 40 * 4 * 8)
+
+
+def errors_over_bound(integrated_db, pulses, trials, rng, smooth=False):
+    """The RMSE of range, velocity and angle for one target, each over its Cramer-Rao bound."""
+    snr_db, squares = snr_for(integrated_db, pulses), []
+    for _ in range(trials):
+        speed = rng.choice((-1, 1)) * rng.uniform(10, 100) * max(1024 / pulses, 1)
+        target = (rng.uniform(500, 1800), speed, rng.uniform(-10, 10), 1)
+        words = Codebook(USRP4).random_words(pulses, rng)
+        echoes = noisy(plain_echoes(USRP4, words, [target], smooth=smooth), snr_db, rng)
+        found = max(detect(words, echoes), key=lambda detection: detection.snr_db)
+        truth = (target[0] + speed * found.time_s, speed, target[2])
+        errors = np.subtract((found.range_m, found.velocity_mps, found.angle_deg), truth)
+        squares.append((errors / cramer_rao(USRP4, words, target, snr_db)) ** 2)
+    return np.sqrt(np.mean(squares, axis=0))
+
+
+def false_alarms(asked, pulses, intervals, rng, profile=USRP4, **options):
+    """The detections in this many intervals of noise."""
+    processor = RadarProcessor(profile, pulses, false_alarms=asked, **options)
+    silence = np.zeros((profile.tx_antennas, pulses * profile.interval_samples), np.complex64)
+    total = 0
+    for _ in range(intervals):
+        processor.push_words(Codebook(profile).random_words(pulses, rng))
+        total += len(processor.process(noisy(silence, 0, rng))[0].detections)
+    return total
+
+
+def payload_intervals(payload, pulses, rng):
+    """Consecutive intervals of words, for ever, from the link's transmitter or drawn uniformly."""
+    transmitter = Transmitter(USRP4)
+    words = Codebook(USRP4).random_words(0, rng)
+    while True:
+        if payload in ("zeros", "random data") and transmitter.queued_bytes < 2000:
+            transmitter.send(bytes(1000) if payload == "zeros" else rng.bytes(1000))
+        uniform = payload == "random pulses"
+        more = Codebook(USRP4).random_words(pulses, rng) if uniform else transmitter.next_frame()
+        words = np.concatenate((words, more))
+        while len(words) >= pulses:
+            yield words[:pulses]
+            words = words[pulses:]
+
+
+def sidelobes_db(payload, pulses, intervals, rng):
+    """The mean sidelobe and the mean of each map's highest, before any subtraction, in dB.
+
+    These are the cells within a pulse's length of a lone target and at any other Doppler. The
+    target lies on a Doppler bin, so that they are the pulses' doing alone.
+    """
+    speed = 3 * C / USRP4.center_frequency / (2 * pulses * USRP4.pulse_interval)
+    target = (80 * C / (2 * USRP4.sample_rate) - 1, speed, 0, 1)
+    means, peaks = [], []
+    for words in itertools.islice(payload_intervals(payload, pulses, rng), intervals):
+        power = raw_map(words, noisy(plain_echoes(USRP4, words, [target]), 100, rng))[:, ::2]
+        others = np.delete(power[41:120], 3, axis=1) / power.max()
+        means.append(others.mean())
+        peaks.append(others.max())
+    return 10 * np.log10([np.mean(means), np.mean(peaks)])
+
+
+def raw_map(words, echoes, profile=USRP4, mode="wideband"):
+    """The main beam's map with nothing removed, shape (delays, half Doppler cells)."""
+    processor = RadarProcessor(profile, len(words))
+    processor.push_words(words)
+    processor.intervals.fill(echoes)
+    interval = processor.intervals.take(len(words))
+    room = np.empty(2 * len(echoes) * profile.interval_samples * row_length(len(words)), np.float32)
+    residual = Residual(profile, interval, True, room)
+    model = EchoModel(profile, interval, residual, mode == "narrowband")
+    power = np.empty((profile.interval_samples, 2 * len(words)), np.float32)
+    range_doppler(model, residual.samples, [model.sine], power)
+    return power
+
+
+def detection_rate(payload, integrated_db, pulses, intervals, rng):
+    """The share of four equally faint targets an interval that is found."""
+    found = []
+    for words in itertools.islice(payload_intervals(payload, pulses, rng), intervals):
+        targets = [
+            (
+                rng.uniform(500, 1800),
+                rng.uniform(low, low + 30) * 1024 / pulses,
+                rng.uniform(-5, 5),
+                1,
+            )
+            for low in (-100, -50, 20, 70)
+        ]
+        echoes = noisy(plain_echoes(USRP4, words, targets), snr_for(integrated_db, pulses), rng)
+        found += match(USRP4, pulses, detect(words, echoes), targets, degrees=10)[0]
+    return np.mean(found)
+
+
+def slow_target_in_clutter(rng, pulses=4096, smooth=False):
+    """A target at 5 m/s, with leakage and six static scatterers, one on top of it, 40 dB above it."""
+    distance = rng.uniform(500, 1800)
+    target = (distance, rng.choice((-5, 5)), rng.uniform(-10, 10), 1)
+    places = (0, distance + rng.uniform(-7, 7), *rng.uniform(100, 2300, 5))
+    clutter = [
+        (place, 0, rng.uniform(-30, 30), 100 * np.exp(2j * np.pi * rng.random()))
+        for place in places
+    ]
+    return trial([target], pulses, -20, rng, smooth=smooth, clutter=clutter)
