@@ -1,5 +1,6 @@
 """Fits one target's delay, Doppler and angle off the grid, by Gauss-Newton on its own tones."""
 
+import cmath
 import math
 import operator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from majorcom.arrays import Array
 from majorcom.jit import kernel
 from majorcom.radar.model import EchoModel, Point, scaled
 from majorcom.radar.residual import Residual, Run
+from majorcom.radar.tone_sums import sum_over_samples
 
 MAX_STEPS = 10
 MIN_DOPPLER = 0.01
@@ -23,17 +25,6 @@ class Fit:
     point: Point
     gain: complex
     energy: float
-
-
-@kernel("c8[:, :, ::1](c8[:, :, ::1], i2[:, ::1])")
-def _own_tones(correlations: Array, sets: Array) -> Array:
-    """From shape (L_R, N, M) to (N, K, L_R)."""
-    result = np.empty((len(sets), sets.shape[1], len(correlations)), np.complex64)
-    for n in range(len(sets)):
-        for k in range(sets.shape[1]):
-            for r in range(len(correlations)):
-                result[n, k, r] = correlations[r, n, sets[n, k]]
-    return result
 
 
 @kernel("c8[:, :, ::1](c8[:, ::1], i2[:, ::1], c8[:, ::1], c8[:, ::1])")
@@ -190,10 +181,10 @@ class Estimator:
     def __init__(self, model: EchoModel, residual: Residual, soft: bool = False) -> None:
         self._model, self._residual = model, residual
         profile = model.profile
-        self._taper = _taper(profile.pulse_samples, soft)[:, None]
+        self._taper = _taper(profile.pulse_samples, soft).astype(np.float32)
         self._width, self._noise_gain = float(self._taper.sum()), float(np.sum(self._taper**2))
         tones = model.fast(0.0, 0, profile.pulse_samples)
-        self._gram = ((self._taper * tones).conj().T @ tones).astype(np.complex64)
+        self._gram = ((self._taper * tones.conj().T) @ tones).astype(np.complex64)
         self._factors = np.array(
             [2 * np.pi * model.offsets, 2 * np.pi * model.doppler_scales, model.wavenumbers]
         )
@@ -218,8 +209,13 @@ class Estimator:
         self._along = np.exp(2j * np.pi * np.outer(self._delays - 1, model.offsets))
 
     def _correlate(self, doppler: float, runs: list[Run]) -> Array:
-        fast = self._taper * self._model.fast(doppler, 0, len(self._taper))
-        return _own_tones(self._residual.correlate(runs, fast), self._model.sets)
+        """Each pulse's echo against its tones, shape (N, K, L_R)."""
+        model, shift = self._model, 2j * math.pi * self._model.shift(doppler)
+        turns = cmath.exp(shift), cmath.exp(-shift * (len(self._taper) - 1) / 2)
+        seen = np.empty(model.listens.shape, np.complex64)
+        for run in runs:
+            sum_over_samples(self._residual.samples, model.steps, *turns, self._taper, *run, seen)
+        return seen
 
     def acquire(
         self, delay: int, doppler: float, least: float, noise: float

@@ -8,6 +8,7 @@ carrier f_c, a path of delay tau multiplies it by exp(-j 2 pi (f_c + f_m) tau), 
 in pulse n from element l to element r. So `doppler` counts cells, and is positive when receding.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import SPEED_OF_LIGHT, Profile
-from majorcom.radar.intervals import Interval
+from majorcom.radar.intervals import Interval, scratch
 from majorcom.radar.residual import Residual, Run
 
 NOTCH_CELLS = 8
@@ -140,6 +141,7 @@ class EchoModel:
         sets: the tones of each pulse, shape (N, K).
         slots: which of them each element sends, shape (N, L_R).
         listens: whether element r keeps tone k of pulse n, shape (N, K, L_R).
+        steps: the factors that undo one sample of each tone, as `tone_sums` takes them.
         offsets: f_m, shape (M,).
         wavenumbers: the phase from one element to the next for a sine of 1, shape (M,).
         sine: of the beam's direction.
@@ -149,7 +151,7 @@ class EchoModel:
     def __init__(
         self, profile: Profile, interval: Interval, residual: Residual, narrowband: bool
     ) -> None:
-        self.profile, self.narrowband = profile, narrowband
+        self.profile = profile
         sets, slots = Codebook(profile).split(interval.pulses.words)
         self.sets, self.slots = np.ascontiguousarray(sets), np.ascontiguousarray(slots)
         self.count = len(sets)
@@ -165,6 +167,9 @@ class EchoModel:
         self.doppler_scales = 1 + self.offsets / self.carrier
         self.sine_period = SPEED_OF_LIGHT / profile.center_frequency / profile.element_spacing
         self.wavenumbers = 2 * np.pi * self.doppler_scales / self.sine_period
+        back = np.exp(-2j * np.pi * self.offsets).astype(np.complex64).take(self.sets.T)
+        self.steps = scratch((len(back), *residual.samples.shape[2:]))
+        self.steps[:, 0, : self.count], self.steps[:, 1, : self.count] = back.real, back.imag
         calibration = interval.calibration
         self._chains = np.ascontiguousarray(
             [gains.T / np.abs(gains).max() for gains in (calibration.tx, calibration.rx)]
@@ -188,17 +193,20 @@ class EchoModel:
             return [Run(start, 0, self.count)]
         starts = np.ceil(point.delay + step * (np.arange(self.count) - middle)).astype(int)
         cuts = [0, *(np.flatnonzero(np.diff(starts)) + 1).tolist(), self.count]
-        return [Run(int(starts[a]), a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
+        return [Run(int(starts[a]), a, b) for a, b in itertools.pairwise(cuts)]
 
     def array(self, sine: float) -> Array:
         """The gains of the way out and of the way back, complex64 of shape (2, M, L_R)."""
         return _array_gains(self._chains, self.wavenumbers, sine)
 
+    def shift(self, doppler: float) -> float:
+        """By how much the tones fall, in cycles per sample; it is zero in phase at mid-pulse."""
+        return doppler / (self.count * self.profile.interval_samples)
+
     def fast(self, doppler: float, lead: int, length: int) -> Array:
         """The shifted tones, from `lead` samples before an echo's start; shape (length, M)."""
-        shift = doppler / (self.count * self.profile.interval_samples)
         middle = (self.profile.pulse_samples - 1) / 2
-        return _shifted_tones(self.offsets, shift, middle, lead, length)
+        return _shifted_tones(self.offsets, self.shift(doppler), middle, lead, length)
 
     def slow(self, point: Point, runs: list[Run], notched: bool) -> Array:
         """`_slow_terms` at the starts of `runs`, shape (3, N, K).

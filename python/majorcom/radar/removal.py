@@ -1,13 +1,17 @@
 """Takes a target's echo out of the samples, with the pulse edges that it really has."""
 
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from majorcom.arrays import Array
+from majorcom.jit import kernel
 from majorcom.radar.estimator import Estimator, Fit
 from majorcom.radar.model import NOTCH_CELLS, EchoModel
 from majorcom.radar.residual import Residual, Run
+from majorcom.radar.tone_sums import sum_over_pulses
 
 _EDGE = (3, 2)
 """The samples before and after an edge whose size is measured, not assumed."""
@@ -19,6 +23,38 @@ class Echo(NamedTuple):
     fit: Fit
     parts: list[tuple[Run, Array]]
     slow: Array
+
+
+@kernel(
+    "f8[::1](c8[:, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], c16[:, ::1], i8, i8, c8[:, :, ::1])",
+    writes=["weights"],
+)
+def _match(
+    slow: Array,
+    sets: Array,
+    listens: Array,
+    receive: Array,
+    fast: Array,
+    first: int,
+    end: int,
+    weights: Array,
+) -> Array:
+    """Fills in the conjugate of an echo's first sample; returns the echo's energy in each sample."""
+    tones, opening = len(receive), fast[0].astype(np.complex64)
+    cross = np.zeros((tones, tones), np.complex128)
+    for n in range(first, end):
+        for k in range(sets.shape[1]):
+            m = sets[n, k]
+            value = np.conj(slow[n, k] * opening[m])
+            for r in range(receive.shape[1]):
+                weights[n, k, r] = value * np.conj(receive[m, r]) if listens[n, k, r] else 0
+            for other in range(sets.shape[1]):
+                total = np.complex64(0)
+                for r in range(receive.shape[1]):
+                    total += weights[n, k, r] * receive[sets[n, other], r]
+                cross[m, sets[n, other]] += total * opening[m] * slow[n, other]
+    energy = (np.conj(fast) @ cross * fast).sum(axis=1).real
+    return np.maximum(energy, max(0.01 * energy.mean(), 1e-30))
 
 
 class Remover:
@@ -67,25 +103,17 @@ class Remover:
         """For each run and each sample around the echo, <model, samples> and <model, model>."""
         model, width = self._model, self._length + 2 * self._lead
         fast = model.fast(fit.point.doppler, self._lead, width)
-        receive = model.array(fit.point.sine)[1].T
+        receive = model.array(fit.point.sine)[1]
         if model.notched and abs(fit.point.doppler) < NOTCH_CELLS:
             slow = model.slow(fit.point, runs, notched=True)[0]
-        whole = model.spread(slow)
-        kept = whole[None]
-        if model.narrowband:
-            kept = np.array(
-                [model.spread(slow * mask) for mask in model.listens.transpose(2, 0, 1)]
-            )
-        sums, norms = [], []
-        for run in runs:
-            pulses = slice(run.first, run.end)
-            seen = self._residual.integrate(run, self._lead, width, kept)
-            sums.append(((seen * receive.conj()[:, None]).sum(axis=0) * fast.conj()).sum(axis=1))
-            cross = kept[:, pulses].conj().transpose(0, 2, 1) @ whole[pulses]
-            cross = (cross * receive.conj()[:, :, None] * receive[:, None]).sum(axis=0)
-            norm = (fast.conj() @ cross * fast).sum(axis=1).real
-            norms.append(np.maximum(norm, max(0.01 * norm.mean(), 1e-30)))
-        return np.array(sums), np.array(norms)
+        turn = cmath.exp(2j * math.pi * model.shift(fit.point.doppler))
+        weights = np.empty(model.listens.shape, np.complex64)
+        sums, norms = np.empty((len(runs), width), complex), np.empty((len(runs), width))
+        for row, (start, *pulses) in enumerate(runs):
+            norms[row] = _match(slow, model.sets, model.listens, receive, fast, *pulses, weights)
+            window = (width, start - self._lead, *pulses)
+            sums[row] = sum_over_pulses(self._residual.samples, model.steps, turn, weights, *window)
+        return sums, norms
 
     def _best_lobe(self, sums: Array, norms: Array) -> int:
         def energy(move: int) -> float:

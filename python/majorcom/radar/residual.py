@@ -1,7 +1,6 @@
 """An interval's samples, less the clutter and the targets found so far."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,20 +51,29 @@ def _heard(sums: Array, zeros: Array) -> Array:
     return heard
 
 
-def _as_real(matrix: Array) -> Array:
+@kernel("void(c8[:, ::1], i8, i8, i8, b1[::1], f4[:, :, ::1])", writes=["rows"])
+def _place(slow: Array, first: int, end: int, later: int, heard: Array, rows: Array) -> None:
+    """The I and Q of pulses `first` to `end`, `later` slots on, with zeros in all other slots."""
+    rows[:] = 0
+    for n in range(max(first + later, 0), min(end + later, len(rows))):
+        for m in range(slow.shape[1] if heard[n] else 0):
+            rows[n, 0, m], rows[n, 1, m] = slow[n - later, m].real, slow[n - later, m].imag
+
+
+@kernel("f4[:, :, ::1](c16[:, :, :])")
+def _as_real(matrices: Array) -> Array:
     """The real matrices that act on alternating I and Q as these complex ones do."""
-    *batch, rows, columns = matrix.shape
-    real = np.empty((*batch, rows, 2, columns, 2), np.float32)
-    real[..., 0, :, 0] = real[..., 1, :, 1] = matrix.real
-    real[..., 1, :, 0], real[..., 0, :, 1] = matrix.imag, -matrix.imag
-    return real.reshape(*batch, 2 * rows, 2 * columns)
+    count, rows, columns = matrices.shape
+    real = np.empty((count, 2 * rows, 2 * columns), np.float32)
+    for index, i, j in np.ndindex(count, rows, columns):
+        value = matrices[index, i, j]
+        real[index, 2 * i, 2 * j] = real[index, 2 * i + 1, 2 * j + 1] = value.real
+        real[index, 2 * i + 1, 2 * j], real[index, 2 * i, 2 * j + 1] = value.imag, -value.imag
+    return real
 
 
 class Residual:
     """Holds the samples with the pulses innermost, so that all work is on long rows.
-
-    An echo is a *fast* part, shape (samples, M), times a *slow* part, shape (N, M), summed over the
-    tones. Its samples may lie in the slot before or after that of its pulse.
 
     Attributes:
         samples: float32 of shape (L_R, interval_samples, 2, `row_length`), scaled so that the
@@ -86,8 +94,7 @@ class Residual:
         self.usable = 4 * active.sum() >= count
         if not self.usable:
             return
-        self._lost = np.flatnonzero(~self.heard)
-        interval.slots[self._lost] = 0
+        interval.slots[~self.heard] = 0
         power = np.mean(np.abs(weights[active]).astype(float) ** 2)
         weights = weights * np.float32(power**-0.5)
         self.weights = weights * self.heard[:, None]
@@ -100,55 +107,22 @@ class Residual:
         self.filter.apply(interval.slots, scale, self.samples.reshape(-1, *shape[2:]))
         self._rows = np.zeros((count, 2, profile.tones + -profile.tones % WIDTH), np.float32)
 
-    def _pieces(
-        self, run: Run, lead: int, length: int
-    ) -> Iterator[tuple[slice, slice, int, Array]]:
-        """Cuts `length` samples, from `lead` before the run's start, at the ends of slots.
-
-        Yields which of those samples, for which pulses, how many slots later, and the rows of
-        `samples` that hold them, shape (L_R, 2 x samples, `row_length`).
-        """
-        antennas, interval, _, width = self.samples.shape
-        start = run.start - lead
-        for shift in range(start // interval, (start + length - 1) // interval + 1):
-            offset = start - shift * interval
-            low, high = max(offset, 0), min(offset + length, interval)
-            first, end = max(run.first, -shift), min(run.end, self.count - shift)
-            if first < end:
-                rows = self.samples[:, low:high].reshape(antennas, -1, width)
-                yield slice(low - offset, high - offset), slice(first, end), shift, rows
-
-    def correlate(self, runs: list[Run], fast: Array) -> Array:
-        """Each pulse's echo against each column of `fast`; complex64 of shape (L_R, N, M)."""
-        result = np.zeros((len(self.samples), self.count, 2 * fast.shape[1]), np.float32)
-        for run in runs:
-            for times, pulses, shift, rows in self._pieces(run, 0, len(fast)):
-                slots = rows[..., pulses.start + shift : pulses.stop + shift].transpose(0, 2, 1)
-                if times.start:
-                    result[:, pulses] += slots @ _as_real(fast[times])
-                else:
-                    np.matmul(slots, _as_real(fast[times]), out=result[:, pulses])
-        return result.view(np.complex64)
-
-    def integrate(self, run: Run, lead: int, length: int, slow: Array) -> Array:
-        """Each sample against the columns of `slow` (1 or L_R, N, M); shape (L_R, length, M)."""
-        result = np.zeros((len(self.samples), length, slow.shape[2]), complex)
-        for times, pulses, shift, rows in self._pieces(run, lead, length):
-            slots = rows[..., pulses.start + shift : pulses.stop + shift]
-            sums = (slots @ slow[:, pulses].view(np.float32)).view(np.complex64).conj()
-            result[:, times] += sums[:, ::2] + 1j * sums[:, 1::2]
-        return result
-
     def add(self, run: Run, lead: int, fast: Array, slow: Array) -> None:
-        """Add an echo, as the clutter filter passes it. `fast` has shape (L_R, samples, M)."""
-        tones, parts = slow.shape[1], self._rows
-        filtered = np.zeros((tones, 2, self.samples.shape[3]), np.float32)
-        for times, pulses, shift, rows in self._pieces(run, lead, fast.shape[1]):
-            parts[:] = 0
-            slots = parts[pulses.start + shift : pulses.stop + shift, :, :tones]
-            slots[:, 0], slots[:, 1] = slow[pulses].real, slow[pulses].imag
-            parts[self._lost] = 0
-            self.filter.apply(parts, 1.0, filtered)
-            left = filtered.reshape(2 * tones, -1).T
-            for right, out in zip(_as_real(fast[:, times]), rows, strict=True):
-                sgemm(1, left, right.T, 1, out.T, overwrite_c=True)
+        """Add an echo that begins `lead` samples before its run's start, as the filter passes it.
+
+        The echo is the sum over tones of a part `fast` (L_R, samples, M) times a part `slow`
+        (N, M). Its samples may lie in the slots before or after that of its pulse.
+        """
+        _, interval, _, width = self.samples.shape
+        start, length, tones = run.start - lead, fast.shape[1], slow.shape[1]
+        filtered = np.zeros((tones, 2, width), np.float32)
+        for later in range(start // interval, (start + length - 1) // interval + 1):
+            offset = start - later * interval
+            low, high = max(offset, 0), min(offset + length, interval)
+            _place(slow, run.first, run.end, later, self.heard, self._rows)
+            self.filter.apply(self._rows, 1.0, filtered)
+            left = filtered.reshape(-1, width).T
+            for right, out in zip(
+                _as_real(fast[:, low - offset : high - offset]), self.samples, strict=True
+            ):
+                sgemm(1, left, right.T, 1, out[low:high].reshape(-1, width).T, overwrite_c=True)
