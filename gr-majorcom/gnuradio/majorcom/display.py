@@ -116,6 +116,5 @@ class Display(Block):
             if label:
                 plot.setLabel(side, label)
         plot.getAxis("left").setWidth(55)
-        plot.getAxis("left").setStyle(textFillLimits=[(0, 0.9)])
         plot.hideButtons()
         return plot
