@@ -61,7 +61,7 @@ def bounds(rng):
     for name, smooth in EDGES.items():
         for level in (25, 40, 60):
             ratios = radar.errors_over_bound(level, 1024, 60, rng, smooth)
-            yield f"{name}, {level} dB, 60 trials: RMSE over bound {ratios.round(2)} (range, velocity, angle)"
+            yield f"{name}, {level} dB, 60 trials: range, velocity, angle {ratios.round(2)}"
 
 
 def alarms(rng):
@@ -72,7 +72,7 @@ def alarms(rng):
         (0.01, 256, 4000),
     ):
         count = radar.false_alarms(asked, pulses, intervals, rng)
-        yield f"{pulses} pulses, {asked} asked: {count} in {intervals} intervals, {count / intervals / asked:.2f} times"
+        yield f"{pulses} pulses, {asked} asked: {count} in {intervals} intervals"
 
 
 def data(rng):
@@ -80,7 +80,7 @@ def data(rng):
         mean, peak = radar.sidelobes_db(payload, 1024, 40, rng)
         # The same targets and noise for each payload.
         rate = radar.detection_rate(payload, 14.5, 1024, 100, np.random.default_rng(1))
-        yield f"{payload}: sidelobes {mean:.2f} dB, peak {peak:.2f} dB; {rate:.3f} of 400 found at 14.5 dB"
+        yield f"{payload}: sidelobes {mean:.2f} dB, peak {peak:.2f} dB; {rate:.3f} of 400 found"
 
 
 def clutter(rng):

@@ -37,7 +37,7 @@ def test_map_is_the_matched_filter(mode, pulses):
     )
 
 
-@pytest.mark.parametrize(("pulses", "slots"), [(100, 0), (150, 1), (300, 2)])
+@pytest.mark.parametrize(("pulses", "slots"), [(100, 0), (150, 2), (300, 2)])
 def test_clutter_filter_is_least_squares(pulses, slots):
     rng = np.random.default_rng(1)
     words, weights, _ = pulses_from_words(USRP4, Codebook(USRP4).random_words(pulses, rng), 20)

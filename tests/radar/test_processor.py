@@ -200,3 +200,27 @@ def test_bad_streams_are_explained():
         RadarProcessor(USRP4).push_words([[0, 0, 9, 9]])
     with pytest.raises(InputError, match="before its echoes"):
         RadarProcessor(USRP4, 256).process(capture()[1])
+
+
+def test_an_earlier_interval_leaves_no_ghosts_when_the_scene_changes():
+    rng, processor = np.random.default_rng(6), RadarProcessor(USRP4, 256)
+    jumped = [(r + 9, v + 11, a, size) for r, v, a, size in TARGETS]
+    on_lobes = [(r + 120, v, a, 3 * size) for r, v, a, size in jumped]
+    for targets in (TARGETS, TARGETS, jumped, on_lobes, TARGETS[:1], []):
+        words = Codebook(USRP4).random_words(256, rng)
+        processor.push_words(words)
+        (report,) = processor.process(noisy(plain_echoes(USRP4, words, targets), 10, rng))
+        first = [dataclasses.replace(d, time_s=256 * 8e-6) for d in report.detections]
+        assert_clean(match(USRP4, 256, first, targets))
+
+
+@pytest.mark.parametrize("fault", ["stray carrier", "DC offset", "drooping filter", "dead antenna"])
+def test_receiver_faults_make_no_ghosts(fault):
+    words, echoes = capture()
+    spoiled = {
+        "stray carrier": echoes + 3 * np.exp(0.94321j * np.arange(echoes.shape[1])),
+        "DC offset": echoes + 30,
+        "drooping filter": 0.7 * echoes + 0.15 * (np.roll(echoes, 1, 1) + np.roll(echoes, -1, 1)),
+        "dead antenna": echoes * np.array([[1], [0], [1], [1]]),
+    }
+    assert_clean(match(USRP4, 256, detect(words, spoiled[fault]), TARGETS))

@@ -52,7 +52,7 @@ def noisy(echoes, snr_db, rng):
 
 
 def match(profile, pulses, detections, targets, degrees=4.0):
-    """For each target, whether one detection is within half a cell; and the detections left over."""
+    """For each target, whether a detection is within half a cell; and those left over."""
     cell = C / profile.center_frequency / (2 * pulses * profile.pulse_interval)
     left, found = list(detections), []
     for distance, velocity, angle, _ in targets:
@@ -83,9 +83,9 @@ def random_scene(rng):
 
 
 def cramer_rao(profile, words, target, snr_db):
-    """The least RMSE of range (mid-interval, m), velocity (m/s) and angle (degrees) at broadside steering.
+    """The least RMSE of range (mid-interval, m), velocity (m/s) and angle (degrees).
 
-    From the phases of orthogonal tones, with the target's complex amplitude unknown.
+    From the phases of orthogonal tones steered to broadside, with the target's complex amplitude unknown.
     """
     _, velocity, angle, amplitude = target
     count, antennas = words.shape

@@ -35,7 +35,7 @@ def trial(
 
 
 def snr_for(integrated_db, pulses):
-    """The SNR per sample at which a `usrp4` target of amplitude 1 in the beam integrates to this."""
+    """The SNR per sample at which a `usrp4` target of amplitude 1 integrates to this."""
     return integrated_db - 10 * np.log10(pulses * 40 * 4 * 8)
 
 
@@ -130,7 +130,7 @@ def detection_rate(payload, integrated_db, pulses, intervals, rng):
 
 
 def slow_target_in_clutter(rng, pulses=4096, smooth=False):
-    """A target at 5 m/s, with leakage and six static scatterers, one on top of it, 40 dB above it."""
+    """A target at 5 m/s, 40 dB under leakage and six static scatterers, one at its range."""
     distance = rng.uniform(500, 1800)
     target = (distance, rng.choice((-5, 5)), rng.uniform(-10, 10), 1)
     places = (0, distance + rng.uniform(-7, 7), *rng.uniform(100, 2300, 5))

@@ -47,7 +47,7 @@ def grid_experiment(
     for _ in range(trials):
         model = GridModel(profile, codebook.random_words(PULSES, rng))
         cells = rng.choice(model.cell_count, TARGETS, replace=False)
-        angles = rng.uniform(*model.beam, TARGETS)
+        angles = rng.uniform(model.beam[0], model.beam[1], TARGETS)
         clean = model.echoes(cells, angles, np.exp(2j * np.pi * rng.random(TARGETS)))
         echoes = clean + sigmas * complex_normal(rng, (len(sigmas), *clean.shape))
         for row, method in enumerate(methods):

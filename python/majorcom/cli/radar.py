@@ -182,8 +182,8 @@ def radar(
         raise InputError(f"{tx} and {echo} must both hold at least {MIN_PULSES} pulses")
     if usable < intervals:
         _log.warning(
-            f"{intervals - usable} of {intervals} intervals had too few pulses or echoes to use. TX "
-            "comes first, must start with a pulse, and must be of this profile"
+            f"{intervals - usable} of {intervals} intervals had too few pulses or echoes to use. "
+            "TX comes first, must start with a pulse, and must be of this profile"
         )
     if map_path and last:
         _save_map(last, map_path)

@@ -30,7 +30,7 @@ def threshold(profile: Profile, pulses: int, beams: int, false_alarms: float) ->
 
 
 def noise_levels(profile: Profile, pulses: int, means: Array) -> Array:
-    """For each delay, the power of noise and sidelobes, from the means over Doppler (delays, beams).
+    """For each delay, the power of noise and sidelobes, from `range_doppler`'s means.
 
     The cells averaged are every Doppler at the delays within half a range lobe. A delay that
     stands out from those by more than chance keeps its own mean.
@@ -42,6 +42,16 @@ def noise_levels(profile: Profile, pulses: int, means: Array) -> Array:
         smooth.mean(axis=1), smooth.max(axis=1) / (1 + 3 / math.sqrt(pulses * width))
     )
     return np.maximum(pooled, means.max(axis=1) / chance)
+
+
+def stripes(power: Array, columns: Array, level: float) -> Array:
+    """For these Doppler columns, an amplitude that interference common to all ranges may reach.
+
+    A stray carrier is steady from pulse to pulse, so it has a Doppler but no range.
+    """
+    unique, places = np.unique(columns, return_inverse=True)
+    quartiles = np.partition(power[:, unique], len(power) // 4, axis=0)[len(power) // 4]
+    return 2 * np.maximum(np.sqrt(quartiles) - 1.2 * math.sqrt(level), 0)[places]
 
 
 @kernel("i8[:, ::1](f4[:, ::1], f4[::1])")

@@ -9,49 +9,35 @@ import functools
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from scipy.linalg.lapack import ztrtri
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, aligned, intrinsic, load, padded, splat, store
+from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
 from majorcom.profile import Profile
 from majorcom.radar.halves import in_halves
-
-PULSES_PER_RESPONSE = 4
-"""Each response fitted takes one pulse's worth of energy from every target."""
-
-_F = np.float32
+from majorcom.radar.shuffles import transpose
 
 
 def clutter_pulses(profile: Profile) -> int:
-    """The shortest interval in which static echoes can be removed."""
-    return PULSES_PER_RESPONSE * profile.tx_antennas * profile.tones
+    """The shortest interval in which static echoes can be removed.
 
-
-@intrinsic
-def interleave(_: Any, left: Any, right: Any) -> Any:
-    """The lanes of two vectors in turn, as two vectors."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
-        masks = map(ir.VectorType(ir.IntType(32), WIDTH), (order[:WIDTH], order[WIDTH:]))
-        halves = [builder.shuffle_vector(*values, mask) for mask in masks]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return types.UniTuple(left, 2)(left, right), generate
+    Each of the 2 L_R M responses takes one pulse's worth of energy from every target.
+    """
+    return 4 * profile.tx_antennas * profile.tones
 
 
 @inline
-def _transpose(squares: Array) -> None:
-    """Transposes squares[0] by four perfect shuffles, through squares[1]."""
-    for turn in range(4):
-        for i in range(WIDTH // 2):
-            low, high = interleave(
-                load(squares, (turn % 2, i)), load(squares, (turn % 2, i + WIDTH // 2))
-            )
-            store(squares, (1 - turn % 2, 2 * i), low)
-            store(squares, (1 - turn % 2, 2 * i + 1), high)
+def _combine(
+    weights: Array, columns: Array, row: int, first: int, end: int, vectors: Array
+) -> tuple[Any, Any]:
+    """I and Q of the sum of weights[row, j] vectors[columns[row, j]], for first <= j < end."""
+    ax = by = ay = bx = splat(np.float32(0))
+    for j in range(first, end):
+        a, b = splat(weights[row, j].real), splat(weights[row, j].imag)
+        x, y = load(vectors, (columns[row, j], 0)), load(vectors, (columns[row, j], 1))
+        ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
+    return ax - by, ay + bx
 
 
 @kernel(
@@ -63,18 +49,21 @@ def _filter(
     scale: np.float32,
     columns: Array,
     weights: Array,
-    solver: Array,
+    whitener: Array,
     out: Array,
     low: int,
     high: int,
 ) -> None:
-    """out[c, :, n] = scale (rows - X solver X^H rows)[n, :, c], where X[n, columns[n]] = weights[n].
+    """out[c, :, n] = scale (rows - X W^H W X^H rows)[n, :, c], for vectors `low` to `high` of c.
 
-    Vectors `low` to `high` of the columns are done. Each stays in cache from the first sum to the transposition.
+    X[n, columns[n]] = weights[n], and W is the lower triangular `whitener`. Each vector of columns
+    stays in cache from the first sum to the transposition.
     """
-    count, size, zero, factor = len(rows), len(solver), splat(_F(0)), splat(scale)
+    count, size, factor = len(rows), len(whitener), splat(scale)
     tile, turned = aligned((padded(count), 2, WIDTH)), aligned((2, WIDTH, WIDTH))
-    sums, responses = aligned((size, 2, WIDTH)), aligned((size, 2, WIDTH))
+    sums, white = aligned((size, 2, WIDTH)), aligned((size, 2, WIDTH))
+    adjoint = np.ascontiguousarray(np.conj(whitener).T)
+    every = np.arange(size).repeat(size).reshape(size, size).T.copy()
     for first in range(low * WIDTH, high * WIDTH, WIDTH):
         sums[:] = 0
         for n in range(count):
@@ -87,26 +76,22 @@ def _filter(
                 store(sums, (i, 0), load(sums, (i, 0)) + a * x + b * y)
                 store(sums, (i, 1), load(sums, (i, 1)) + a * y - b * x)
         for i in range(size):
-            ax = by = ay = bx = zero
-            for j in range(size):
-                a, b = splat(solver[i, j].real), splat(solver[i, j].imag)
-                x, y = load(sums, (j, 0)), load(sums, (j, 1))
-                ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
-            store(responses, (i, 0), ax - by)
-            store(responses, (i, 1), ay + bx)
+            x, y = _combine(whitener, every, i, 0, i + 1, sums)
+            store(white, (i, 0), x)
+            store(white, (i, 1), y)
+        for i in range(size):
+            x, y = _combine(adjoint, every, i, i, size, white)
+            store(sums, (i, 0), x)
+            store(sums, (i, 1), y)
         for n in range(count):
-            ax = by = ay = bx = zero
-            for j in range(columns.shape[1]):
-                i, a, b = columns[n, j], splat(weights[n, j].real), splat(weights[n, j].imag)
-                x, y = load(responses, (i, 0)), load(responses, (i, 1))
-                ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
-            store(tile, (n, 0), load(tile, (n, 0)) - ax + by)
-            store(tile, (n, 1), load(tile, (n, 1)) - ay - bx)
+            x, y = _combine(weights, columns, n, 0, columns.shape[1], sums)
+            store(tile, (n, 0), load(tile, (n, 0)) - x)
+            store(tile, (n, 1), load(tile, (n, 1)) - y)
         for part in range(2):
             for n in range(0, count, WIDTH):
                 for i in range(WIDTH):
                     store(turned, (0, i), load(tile, (n + i, part)))
-                _transpose(turned)
+                transpose(turned)
                 for i in range(min(WIDTH, len(out) - first)):
                     store(out, (first + i, part, n), load(turned, (0, i)))
 
@@ -125,7 +110,7 @@ def _gram(columns: Array, weights: Array, size: int) -> Array:
 class StaticFilter:
     """The projection, along the pulses, away from all that static scatterers can return.
 
-    With twice `clutter_pulses`, it covers echoes that arrive in the next pulse's slot as well.
+    It covers echoes that arrive in the next pulse's slot as well as in their own.
 
     Args:
         words, weights: as in `Pulses`.
@@ -142,7 +127,7 @@ class StaticFilter:
     ) -> None:
         count, antennas = words.shape
         self.active = wanted and count >= clutter_pulses(profile)
-        slots = self.active * (1 + int(heard.sum() >= 2 * clutter_pulses(profile)))
+        slots = 2 * self.active
         size = antennas * profile.tones
         self._columns = np.zeros((count, slots * antennas), np.int64)
         self._weights = np.zeros(self._columns.shape, np.complex64)
@@ -154,12 +139,15 @@ class StaticFilter:
             self._weights[part] = weights[: count - lag]
         self._weights[~heard] = 0
         gram = _gram(self._columns, self._weights, slots * size)
-        # Every element sends in every pulse, so some sums of responses cannot be told apart.
-        # This is the pseudo-inverse, at a third of the cost of an eigendecomposition.
-        inverse = np.linalg.inv(gram + 1e-7 * count * np.eye(len(gram)))
-        fitted = inverse @ gram
-        self._solver = (fitted @ inverse).astype(np.complex64)
-        self.passed = 1 - float(fitted.trace().real) / int(heard.sum())
+        # Every element sends in every pulse, so some sums of responses can hardly be told apart.
+        # The ridge bounds the inverse, and in two factors it needs only single precision.
+        ridge = 2e-7 * count
+        whitener = gram
+        if self.active:
+            whitener = ztrtri(np.linalg.cholesky(gram + ridge * np.eye(len(gram))), lower=True)[0]
+        self._whitener = np.ascontiguousarray(whitener, np.complex64)
+        rank = len(gram) - ridge * float(np.sum(np.abs(self._whitener) ** 2))
+        self.passed = 1 - rank / int(heard.sum())
 
     def apply(self, rows: Array, scale: float, out: Array) -> None:
         """Filter, scale and transpose float32 (N, 2, columns) into (columns, 2, N).
@@ -167,6 +155,6 @@ class StaticFilter:
         The last axis of each is padded to whole vectors.
         """
         work = functools.partial(
-            _filter, rows, scale, self._columns, self._weights, self._solver, out
+            _filter, rows, scale, self._columns, self._weights, self._whitener, out
         )
         in_halves(work, rows.shape[2] // WIDTH, rows.size)

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from majorcom.radar.residual import Residual
 MAX_TARGETS = 64
 MAX_MAPS = 10
 MAX_TRIES = 400
+MAX_REFITS = 400
 CANDIDATE = 0.68
-"""A cell of the map is tried from this share of the threshold, as a target may lie between cells."""
+"""A cell is tried from this share of the threshold, as a target may lie between cells."""
 STRONG = 3e4
 """From this SNR on, the ringing of a pulse's edges would disturb a fit more than noise does."""
 DYNAMIC_RANGE = 1e-10
@@ -31,6 +32,13 @@ class _Found:
     echo: Echo
     doubt: float
     """The energy by which the fit may have been pulled, or be inexact, since it was made."""
+
+
+class Memory(NamedTuple):
+    """An interval's targets with their energies, and its noise levels, at the input's own scale."""
+
+    targets: list[tuple[Point, float]]
+    levels: Array
 
 
 class Detector:
@@ -54,30 +62,50 @@ class Detector:
         samples = model.count * profile.pulse_samples * profile.tx_antennas
         self._faintest = DYNAMIC_RANGE * samples
         self._found: list[_Found] = []
+        self._refits = 0
         self.levels = np.zeros(profile.interval_samples)
 
     @functools.cached_property
     def _careful(self) -> Estimator:
         return Estimator(self._model, self._residual, soft=True)
 
-    def run(self) -> list[tuple[Point, float]]:
-        """Each target, with its energy over the noise."""
-        # The strong targets show in one beam, at a fraction of the cost of all.
-        self._search(self._sines[:1], 2.0)
+    def run(self, earlier: Memory | None, elapsed: int) -> tuple[list[tuple[Point, float]], Memory]:
+        """Each target with its energy over the noise, and what to tell a later interval.
+
+        `earlier`, from `elapsed` intervals ago, saves a map; its targets pass the same tests.
+        """
+        if earlier:
+            self._follow(earlier, elapsed)
+        if not self._found:
+            # The strong targets show in one beam, at a fraction of the cost of all.
+            self._search(self._sines[:1], 2.0)
         for _ in range(MAX_MAPS):
             if not self._search(self._sines, CANDIDATE):
                 break
-        fits = sorted((found.echo.fit for found in self._found), key=lambda fit: -fit.energy)
+        fits = sorted(self._fits(), key=lambda fit: -fit.energy)
         kept: list[Fit] = []
         for fit in fits:
             least = max(self._threshold * self._level(fit.point), self._guard(fit.point, kept))
-            if fit.energy > least and not any(self._same(fit.point, other.point) for other in kept):
+            if fit.energy > least and not any(self._part_of(fit, other) for other in kept):
                 kept.append(fit)
-        return [
+        found = [
             (fit.point, fit.energy / self._level(fit.point))
             for fit in kept
             if not self._leakage(fit.point)
         ]
+        gain = self._residual.scale**2
+        return found, Memory([(fit.point, fit.energy / gain) for fit in kept], self.levels / gain)
+
+    def _follow(self, earlier: Memory, elapsed: int) -> None:
+        """Take out the targets that are where they were heading, and still about as strong."""
+        gain = self._residual.scale**2
+        self.levels = earlier.levels * gain
+        for point, energy in earlier.targets:
+            delay = round(point.delay + elapsed * self._model.migration(point.doppler))
+            if 0 <= delay < len(self.levels):
+                least = max(energy * gain / 2, self._threshold * self.levels[delay])
+                self._try(delay, point.doppler, least)
+        self._settle(float(self.levels.min()))
 
     def _search(self, sines: list[float], share: float) -> bool:
         """Make a map and take out what it shows; returns whether that changes the map much."""
@@ -93,32 +121,37 @@ class Detector:
         order = np.argsort(-values)
         delays, values = cells[order, 0], values[order]
         dopplers = (cells[order, 1] / 2 + count / 2) % count - count / 2
-        # What of each peak's amplitude the sidelobes of targets found on this map cannot explain.
+        # What of each peak's amplitude neither interference nor the targets found can explain.
         excess = np.sqrt(values) - np.sqrt(limits[delays])
+        excess -= cfar.stripes(self.power, cells[order, 1], noise)
         changed, tries = False, 0
         for index in range(len(values)):
             if excess[index] <= 0:
                 continue
             if len(self._found) >= MAX_TARGETS or (tries := tries + 1) > MAX_TRIES:
                 break
-            fit = self._try(int(delays[index]), float(dopplers[index]), values[index], noise)
+            delay, doppler, value = int(delays[index]), float(dopplers[index]), values[index]
+            if 2 * value < self._guard(Point(delay, doppler, 0.0), self._fits()):
+                continue
+            # In a short interval, targets raise the level enough to hide each other. Such a one
+            # is taken out on trial, and `run` judges it by the level that is left.
+            level = self.levels[delay]
+            masked = level > 1.5 * noise and value > 0.1 * count * level
+            fit = self._try(delay, doppler, self._threshold * level * (CANDIDATE if masked else 1))
             if fit is not None:
                 excess -= self._sidelobes(fit, delays, dopplers)
                 changed |= fit.energy > min(0.3 * count, 400) * self._level(fit.point)
         return self._settle(noise) or changed
 
-    def _try(self, delay: int, doppler: float, value: float, noise: float) -> Fit | None:
-        fits = [found.echo.fit for found in self._found]
-        if 2 * value < self._guard(Point(delay, doppler, 0.0), fits):
-            return None
-        level = self.levels[delay]
-        # In a short interval, targets raise the level enough to hide each other; `run` decides.
-        masked = level > 1.5 * noise and value > 0.1 * self._model.count * level
-        least = self._threshold * level * (CANDIDATE if masked else 1)
-        result = self._estimator.acquire(delay, doppler, least, level)
+    def _fits(self) -> list[Fit]:
+        return [found.echo.fit for found in self._found]
+
+    def _try(self, delay: int, doppler: float, least: float) -> Fit | None:
+        """Take out the target near a cell, if there is one of the energy `least`."""
+        result = self._estimator.acquire(delay, doppler, least, self.levels[delay])
         if result is None:
             return None
-        fit, coherent = result
+        (fit, coherent), fits = result, self._fits()
         if fit.energy < self._guard(fit.point, fits):
             return None
         # Beside a strong target, a poor fit to what shares its Doppler is that target's remains.
@@ -139,10 +172,11 @@ class Detector:
             return found.doubt / max(5 * noise, 0.05 * self._level(found.echo.fit.point))
 
         moved = False
-        for _ in range(12 * len(self._found)):
+        for _ in range(min(12 * len(self._found), MAX_REFITS - self._refits)):
             found = max(self._found, key=urgency)
             if urgency(found) < 1:
                 break
+            self._refits += 1
             strong = found.echo.fit.energy > STRONG * noise
             fit, change = (self._careful if strong else self._estimator).refine(found.echo.fit)
             self._remover.restore(found.echo)
@@ -192,7 +226,7 @@ class Detector:
         return math.sqrt(fit.energy) * along * across
 
     def _guard(self, point: Point, others: list[Fit]) -> float:
-        """The energy that imperfect removal of clutter and of other targets may leave at a point."""
+        """The energy that imperfect removal of clutter and other targets may leave here."""
         profile = self._profile
         # The clutter filter works in single precision too, and worst when the beam turns.
         guard = 1e5 * self._faintest / max(abs(point.doppler), 1) ** 2 * self._model.notched
@@ -210,15 +244,20 @@ class Detector:
             guard += other.energy * error / max(doppler / (1 + migration), 1) ** 2
         return guard
 
-    def _same(self, a: Point, b: Point) -> bool:
+    def _part_of(self, fit: Fit, stronger: Fit) -> bool:
+        """Whether a fit only mends that of a stronger target.
+
+        A gain that varies over the tones, as an uncalibrated filter's does, looks like neighbours
+        in range with the same Doppler and angle, about as weak as the sidelobes there.
+        """
         profile = self._profile
-        return (
-            abs(a.delay - b.delay) < 0.3 * profile.sample_rate / profile.bandwidth
-            and abs(a.doppler - b.doppler) < 0.3
-            and abs(a.sine - b.sine) < 0.3 * self._model.sine_period / profile.tx_antennas
-        )
+        delay, doppler, sine = np.abs(np.subtract(fit.point, stronger.point))
+        cells = delay * profile.bandwidth / profile.sample_rate
+        if doppler > 0.3 or sine > 0.3 * self._model.sine_period / profile.tx_antennas:
+            return False
+        return cells < 0.3 or (cells < 4 and fit.energy < 0.08 * stronger.energy / cells**2)
 
     def _leakage(self, point: Point) -> bool:
-        """Whether this is the transmitter itself: its drift, or all of it with no clutter filter."""
+        """Whether this is the transmitter: its drift, or all of it with no clutter filter."""
         near = 1 if self._model.notched else self._profile.pulse_samples
         return point.delay < -1 or (point.delay < near and abs(point.doppler) < 0.5)

@@ -42,7 +42,8 @@ def _expected(slow: Array, sets: Array, receive: Array, gram: Array) -> Array:
 
 
 @kernel(
-    "c16[:, ::1](c8[:, :, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], f8[:, ::1], c8[:, :, ::1], c8[:, :, ::1])"
+    "c16[:, ::1](c8[:, :, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], f8[:, ::1], "
+    "c8[:, :, ::1], c8[:, :, ::1])"
 )
 def _products(
     slow: Array,
@@ -106,7 +107,7 @@ def _products(
 def _pair_sums(
     seen: Array, sets: Array, slots: Array, listens: Array, weights: Array, rates: Array
 ) -> Array:
-    """[m, l, r]: the sum, with the Doppler undone, over the pulses in which element l sent tone m."""
+    """[m, l, r]: the sum, Doppler undone, over the pulses in which element l sent tone m."""
     antennas = slots.shape[1]
     sums = np.zeros((len(rates), antennas, antennas), np.complex64)
     steps, turns = np.exp(1j * rates), np.exp(-0.5j * rates * (len(sets) - 1))

@@ -10,7 +10,7 @@ from majorcom.arrays import Array, Samples, sample_rows
 from majorcom.errors import InputError
 from majorcom.profile import SPEED_OF_LIGHT, Profile, steering_angle
 from majorcom.radar.calibration import Calibration
-from majorcom.radar.detector import Detector
+from majorcom.radar.detector import Detector, Memory
 from majorcom.radar.figures import (
     DEFAULT_FALSE_ALARMS,
     DEFAULT_PULSES,
@@ -73,6 +73,8 @@ class RadarProcessor:
         """For callers that run `analyse` in another thread, or change the calibration."""
         self._reader = PulseReader(profile)
         self._tracker = Tracker(profile, self.pulses)
+        self._memory: Memory | None = None
+        self._last_cpi = 0
         self._steer_degrees = profile.steer_degrees
         # Reused, since fresh pages would cost more than the transposition that fills them.
         rows = 2 * profile.interval_samples
@@ -86,7 +88,7 @@ class RadarProcessor:
         self.intervals.push(pulses_from_words(self.profile, words, self._steer_degrees))
 
     def push_transmitted(self, samples: Samples) -> None:
-        """Take transmitted samples, shape (L_R, n), and read the words and the steering off them."""
+        """Take transmitted samples, shape (L_R, n), and read the words and steering off them."""
         self.intervals.push(self._reader.process(samples))
 
     def process(self, echoes: Samples) -> list[Report]:
@@ -126,7 +128,9 @@ class RadarProcessor:
         cell = figures["velocity_resolution_mps"]
         delay = interval.calibration.delay * profile.sample_rate
         fraction, metres = delay - round(delay), SPEED_OF_LIGHT / (2 * profile.sample_rate)
-        found = sorted(detector.run())
+        found, self._memory = detector.run(self._memory, interval.cpi - self._last_cpi)
+        found.sort()
+        self._last_cpi = interval.cpi
         detections = [
             Detection(
                 interval.cpi,

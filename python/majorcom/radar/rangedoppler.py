@@ -8,11 +8,11 @@ from scipy import fft
 from majorcom.arrays import Array
 from majorcom.jit import kernel
 from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
-from majorcom.radar.clutter import interleave
 from majorcom.radar.halves import in_halves
 from majorcom.radar.intervals import scratch
 from majorcom.radar.model import EchoModel, Point
 from majorcom.radar.residual import Run
+from majorcom.radar.shuffles import interleave
 
 _BLOCK_BYTES = 1 << 19
 
@@ -37,8 +37,8 @@ def _compress(
 
     The other arrays have a first axis of vectors of pulses, and last axes (2, WIDTH). `state`
     (K L_R) holds each element's correlation with each tone of a pulse at the delay `done`, and is
-    advanced; no sample before `origin` has entered it. `tones` (2 K) has a step of each tone and its conjugate at the pulse's last sample.
-    `beams` is (B, K L_R).
+    advanced; no sample before `origin` has entered it. `tones` (2 K) has a step of each tone and
+    its conjugate at the pulse's last sample. `beams` is (B, K L_R).
     """
     antennas, interval = samples.shape[:2]
     zero = splat(np.float32(0))

@@ -18,7 +18,7 @@ _EDGE = (3, 2)
 
 
 class Echo(NamedTuple):
-    """A target, and its echo as `Residual.add` takes it: (run, fast part) pairs and the slow part."""
+    """A target, and its echo as `Residual.add` takes it: a fast part per run, and a slow part."""
 
     fit: Fit
     parts: list[tuple[Run, Array]]
@@ -26,7 +26,8 @@ class Echo(NamedTuple):
 
 
 @kernel(
-    "f8[::1](c8[:, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], c16[:, ::1], i8, i8, c8[:, :, ::1])",
+    "f8[::1](c8[:, ::1], i2[:, ::1], b1[:, :, ::1], c8[:, ::1], c16[:, ::1], i8, i8, "
+    "c8[:, :, ::1])",
     writes=["weights"],
 )
 def _match(
@@ -39,7 +40,7 @@ def _match(
     end: int,
     weights: Array,
 ) -> Array:
-    """Fills in the conjugate of an echo's first sample; returns the echo's energy in each sample."""
+    """Fills in the conjugate of an echo's first sample; returns its energy in each sample."""
     tones, opening = len(receive), fast[0].astype(np.complex64)
     cross = np.zeros((tones, tones), np.complex128)
     for n in range(first, end):

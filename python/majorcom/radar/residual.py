@@ -76,8 +76,8 @@ class Residual:
     """Holds the samples with the pulses innermost, so that all work is on long rows.
 
     Attributes:
-        samples: float32 of shape (L_R, interval_samples, 2, `row_length`), scaled so that the
-            input's mean magnitude is about 1.
+        samples: float32 of shape (L_R, interval_samples, 2, `row_length`), times `scale`,
+            which brings the input's mean magnitude to about 1.
         weights: of the pulses, at unit power, and zero where the slot was not heard.
         usable: false when gaps, or slots without a pulse, leave too little.
     """
@@ -103,8 +103,8 @@ class Residual:
         shape = (profile.tx_antennas, profile.interval_samples, 2, row_length(count))
         self.samples = room[: math.prod(shape)].reshape(shape)
         self.samples[..., count:] = 0
-        scale = 2 * shape[0] * shape[1] / sums[self.heard].mean(dtype=float)
-        self.filter.apply(interval.slots, scale, self.samples.reshape(-1, *shape[2:]))
+        self.scale = 2 * shape[0] * shape[1] / sums[self.heard].mean(dtype=float)
+        self.filter.apply(interval.slots, self.scale, self.samples.reshape(-1, *shape[2:]))
         self._rows = np.zeros((count, 2, profile.tones + -profile.tones % WIDTH), np.float32)
 
     def add(self, run: Run, lead: int, fast: Array, slow: Array) -> None:

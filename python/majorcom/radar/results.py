@@ -33,7 +33,7 @@ class Detection:
 
 @dataclass(frozen=True)
 class Track:
-    """A target followed over intervals, smoothed; `misses` counts those since its last of `hits`."""
+    """A target followed over intervals, smoothed; `misses` counts those since its last hit."""
 
     id: int
     time_s: float

@@ -44,7 +44,7 @@ class GridModel:
         self.cell_count = self._dictionary.shape[1]
         half = np.pi / (2 * profile.tx_antennas)
         self.beam = np.radians(profile.steer_degrees) + np.array([-half, half])
-        self._angles = np.linspace(*self.beam, _ANGLES)
+        self._angles = np.linspace(self.beam[0], self.beam[1], _ANGLES)
         responses = self._responses(self._angles)
         sizes = np.linalg.norm(responses, axis=(1, 2), keepdims=True)
         self._atoms = responses / sizes
@@ -106,7 +106,7 @@ class GridModel:
         return found, angles
 
     def joint(self, echoes: Array, count: int) -> tuple[Array, Array]:
-        """The cells and angles (batch, count) of a greedy fit of range, Doppler and angle together."""
+        """Cells and angles (batch, count), by a greedy fit of range, Doppler and angle at once."""
         return self._fit(echoes, count, None)
 
     def lasso(self, echoes: Array, count: int) -> tuple[Array, Array]:

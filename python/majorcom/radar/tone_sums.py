@@ -46,7 +46,7 @@ def sum_over_samples(
     end: int,
     out: Array,
 ) -> None:
-    """out[n, k, r] = factor sum_t taper[t] (turn steps[k, n])^t y_r[n, start + t], by Horner's rule."""
+    """out[n, k, r] = factor sum_t taper[t] (turn steps[k, n])^t y_r[n, start + t]."""
     rows, later, inside = _places(start, len(taper), samples.shape[1])
     weights = taper * inside.astype(np.float32)
     sums = aligned(steps.shape)

@@ -55,7 +55,7 @@ def _vector(found: Detection) -> Array:
 
 
 class Tracker:
-    """Global nearest neighbours. A track needs two detections in a row, and outlasts three misses."""
+    """Global nearest neighbours. A track needs two hits in a row, and outlasts three misses."""
 
     def __init__(self, profile: Profile, pulses: int) -> None:
         figures = radar_figures(profile, pulses)
