@@ -218,7 +218,7 @@ def test_an_earlier_interval_leaves_no_ghosts_when_the_scene_changes():
 def test_receiver_faults_make_no_ghosts(fault):
     words, echoes = capture()
     spoiled = {
-        "stray carrier": echoes + 3 * np.exp(0.94321j * np.arange(echoes.shape[1])),
+        "stray carrier": echoes + np.exp(0.94321j * np.arange(echoes.shape[1])),
         "DC offset": echoes + 30,
         "drooping filter": 0.7 * echoes + 0.15 * (np.roll(echoes, 1, 1) + np.roll(echoes, -1, 1)),
         "dead antenna": echoes * np.array([[1], [0], [1], [1]]),

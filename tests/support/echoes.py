@@ -85,7 +85,7 @@ def random_scene(rng):
 def cramer_rao(profile, words, target, snr_db):
     """The least RMSE of range (mid-interval, m), velocity (m/s) and angle (degrees).
 
-    From the phases of orthogonal tones steered to broadside, with the target's complex amplitude unknown.
+    From the phases of orthogonal tones steered to broadside, with the amplitude unknown.
     """
     _, velocity, angle, amplitude = target
     count, antennas = words.shape

@@ -10,6 +10,7 @@ import pmt
 
 from majorcom import fields
 from majorcom.arrays import Array
+from majorcom.atomic import refuse_overwrite
 from majorcom.errors import InputError
 from majorcom.io.calibration import load_calibration
 from majorcom.profile import Profile
@@ -75,6 +76,7 @@ class Radar(Block):
         all_angles: bool = False,
     ) -> None:
         antennas = checked_profile(profile).tx_antennas
+        refuse_overwrite([calibration], [jsonl])
         loaded = load_calibration(calibration) if calibration else None
         self._processor = RadarProcessor(
             profile, pulses, mode, false_alarms, keep_static, loaded, all_angles

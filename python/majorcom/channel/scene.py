@@ -125,6 +125,10 @@ def _scatterers(rows: object, name: str) -> list[Target]:
 
 
 def _scene(raw: Mapping[str, object], where: str) -> Scene:
+    if not raw:
+        raise InputError(
+            f"{where} is empty; list [[targets]] in it, or give snr_db for noise alone"
+        )
     for key, value in raw.items():
         if key.lower() == "version":
             fields.check_version(value, VERSION, where)

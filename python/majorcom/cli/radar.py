@@ -188,6 +188,10 @@ def radar(
     if map_path and last:
         _save_map(last, map_path)
     summary = f"{len(detections)} detection(s) in {intervals} interval(s)"
+    if unused := min(
+        processor.intervals.filled // profile.interval_samples, processor.intervals.queued
+    ):
+        summary += f"; the last {unused} pulses fill no interval"
     if not keep_static and processor.pulses >= clutter_pulses(profile):
         summary += "; static echoes were removed as clutter (--keep-static reports them)"
     values = {
