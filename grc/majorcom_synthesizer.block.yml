@@ -17,6 +17,11 @@ parameters:
   dtype: real
   default: profile.steer_degrees
   hide: part
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if calibration else 'part' }
 
 inputs:
 - domain: stream
@@ -25,6 +30,9 @@ inputs:
   vlen: ${ profile.tx_antennas }
 - domain: message
   id: steer
+  optional: true
+- domain: message
+  id: calibration
   optional: true
 
 outputs:
@@ -41,7 +49,7 @@ asserts:
 templates:
   imports: from gnuradio import majorcom
   make: |-
-    majorcom.Synthesizer(${profile}, amplitude=${amplitude})
+    majorcom.Synthesizer(${profile}, amplitude=${amplitude}, calibration=${calibration})
     self.${id}.set_steer_degrees(${steer_degrees})
   callbacks:
   - set_steer_degrees(${steer_degrees})
@@ -53,10 +61,12 @@ documentation: |-
   Inputs
     indices: one vector per pulse, giving each antenna its tone.
     steer: a new beam direction in degrees, used from the next frame.
+    calibration: from a Calibrator; used from the next frame.
   Outputs
     tx: samples, one port per antenna.
   Parameters
     Amplitude: of each antenna's samples during a pulse.
     Steering: the beam direction; it can be changed while running.
+    Calibration: a file from `majorcom calibrate`; it brings the transmit chains into phase.
 
 file_format: 1

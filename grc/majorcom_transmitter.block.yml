@@ -21,6 +21,11 @@ parameters:
   label: Indices port
   dtype: bool
   default: 'False'
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if calibration else 'part' }
 
 inputs:
 - domain: message
@@ -28,6 +33,9 @@ inputs:
   optional: true
 - domain: message
   id: steer
+  optional: true
+- domain: message
+  id: calibration
   optional: true
 
 outputs:
@@ -53,7 +61,7 @@ asserts:
 templates:
   imports: from gnuradio import majorcom
   make: |-
-    majorcom.Transmitter(${profile}, amplitude=${amplitude}, indices=${indices})
+    majorcom.Transmitter(${profile}, amplitude=${amplitude}, indices=${indices}, calibration=${calibration})
     self.${id}.set_steer_degrees(${steer_degrees})
   callbacks:
   - set_steer_degrees(${steer_degrees})
@@ -65,6 +73,7 @@ documentation: |-
   Inputs
     packets: PDUs of 1 to 1500 bytes. An EOF message empties the queue and ends the flowgraph.
     steer: a new beam direction in degrees, used from the next frame.
+    calibration: from a Calibrator; used from the next frame.
   Outputs
     tx: samples, one port per antenna.
     indices: each pulse's tone per antenna, with a "steer" tag where the beam moves; for the Radar.
@@ -72,6 +81,7 @@ documentation: |-
   Parameters
     Amplitude: of each antenna's samples during a pulse.
     Steering: the beam direction; it can be changed while running.
+    Calibration: a file from `majorcom calibrate`; it brings the transmit chains into phase.
     Indices port: adds the indices output.
 
 file_format: 1

@@ -1,7 +1,7 @@
 import numpy as np
-from support.grc import compile_flowgraph, run_flowgraph
 
 from majorcom.pattern_file import save_patterns
+from support.grc import compile_flowgraph, run_flowgraph
 
 
 def test_a_codebook_file_carries_a_file_through_the_loopback_flowgraph(tmp_path):

@@ -134,6 +134,23 @@ def test_a_reference_target_calibrates_the_radar_at_start_up(flowgraph):
     assert range_error < HALF_CELL and angle_error < 2
 
 
+def test_a_calibrated_transmitter_forms_its_beam(flowgraph):
+    with stand_in(seed=4, medium=loop):
+        flowgraph("usrp_calibrate")(**RADIO).run()
+    gains = []
+    for calibration in ("", "calibration.json"):
+        sent = []
+        with stand_in(seed=4, medium=lambda x, sent=sent: sent.append(x.copy()) or loop(x)):
+            top = flowgraph("usrp_joint")(**RADIO, calibration=calibration, pulses=64)
+            run_until(top, lambda top=top: top.radar.intervals)
+        length, interval = PROFILE.pulse_samples, PROFILE.interval_samples
+        pulses = np.hstack(sent)[:, : 60 * interval].reshape(4, 60, interval)[..., :length]
+        # At broadside, two elements in phase have twice their summed power.
+        gains.append(np.sum(np.abs(pulses.sum(axis=0)) ** 2) / np.sum(np.abs(pulses) ** 2))
+    assert gains[0] < 1.5
+    assert gains[1] == pytest.approx(2, abs=0.05)
+
+
 def test_the_joint_flowgraph_ends_after_the_last_echo(flowgraph, tmp_path):
     (tmp_path / "short.bin").write_bytes(b"short")
     with stand_in(medium=world()):

@@ -12,10 +12,10 @@ from majorcom.io.calibration import save_calibration
 from majorcom.profile import Profile
 from majorcom.radar.calibration_capture import Capture
 from majorcom.radar.calibration_fit import Measurement, Reference
-from majorcom.radar.pulses import pulses_from_words
 
 from .base import DONE, Block, checked_profile, vector
-from .messages import message_number, to_pmt
+from .beam import BeamReader
+from .messages import to_pmt
 
 _log = logging.getLogger(__name__)
 
@@ -23,8 +23,8 @@ _log = logging.getLogger(__name__)
 class Calibrator(Block):
     """Input 0 takes the Transmitter's indices and the others the L_R received channels.
 
-    The result goes out on `calibration`, for the Radar, and stays in `measurement`. A reference
-    that cannot be measured ends the flowgraph with the reason.
+    The result goes out on `calibration`, for the Radar and the Transmitter, and stays in
+    `measurement`. A reference that cannot be measured ends the flowgraph with the reason.
 
     Args:
         pulses: to measure over; 0 turns the block off.
@@ -61,7 +61,7 @@ class Calibrator(Block):
             Capture(self.profile, self._pulses, self._reference) if self._pulses else None
         )
         self._worker: threading.Thread | None = None
-        self._steer = self.profile.steer_degrees
+        self._beam = BeamReader(self, self.profile)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0] + [1] * (ninputs - 1)
@@ -73,7 +73,8 @@ class Calibrator(Block):
         due = (self.nitems_read(1) + count) // self.profile.interval_samples - self.nitems_read(0)
         words = inputs[0].reshape(-1, len(inputs) - 1)[:due]
         if capture := self._capture:
-            self._keep_words(capture, words)
+            for pulses in self._beam.read(words):
+                capture.push_pulses(pulses)
             capture.push_echoes([row[:count] for row in inputs[1:]])
             if capture.full:
                 # Fitting here would hold up the radio's stream.
@@ -84,13 +85,6 @@ class Calibrator(Block):
         for port in range(1, len(inputs)):
             self.consume(port, count)
         return DONE if self._stop and self._capture is None else 0
-
-    def _keep_words(self, capture: Capture, words: Array) -> None:
-        done = 0
-        for index, tag in self.tags(len(words), "steer"):
-            capture.push_pulses(pulses_from_words(self.profile, words[done:index], self._steer))
-            self._steer, done = message_number(tag.value, "the steer tag"), index
-        capture.push_pulses(pulses_from_words(self.profile, words[done:], self._steer))
 
     def _measure(self, capture: Capture) -> None:
         with self.guard():

@@ -1,8 +1,8 @@
 """Carries a block's error to whoever ran the flowgraph, and ends our blocks in order.
 
 GNU Radio has no hook for either: an exception in a Python block leaves `wait()` hanging, and
-messages still queued when a flowgraph ends are dropped. So `top_block.start` and `top_block.wait`
-are wrapped here. A flowgraph without our blocks behaves as before.
+messages still queued when a flowgraph ends are dropped. So `start`, `stop` and `wait` of
+`gr.top_block` are wrapped here. A flowgraph without our blocks behaves as before.
 """
 
 import functools
@@ -19,11 +19,16 @@ class Member(Protocol):
 
 
 class Run:
-    """One start-to-wait run of a top block."""
+    """One start-to-wait run of a top block.
+
+    Attributes:
+        stopped: it was told to stop, as opposed to running out of samples.
+    """
 
     def __init__(self, top: Any) -> None:
         self.members: list[Member] = []
         self.error: BaseException | None = None
+        self.stopped = False
         self.started = threading.Event()
         self._top = top
         self._ending = threading.Lock()
@@ -77,7 +82,7 @@ def starting_run() -> Run | None:
 
 
 def _wrap_top_block() -> None:
-    plain_start, plain_wait = gr.top_block.start, gr.top_block.wait
+    plain_start, plain_stop, plain_wait = gr.top_block.start, gr.top_block.stop, gr.top_block.wait
 
     @functools.wraps(plain_start)
     def start(top: Any, *args: Any, **kwargs: Any) -> None:
@@ -91,13 +96,29 @@ def _wrap_top_block() -> None:
                 run.started.set()
         top._majorcom_run = run
 
+    @functools.wraps(plain_stop)
+    def stop(top: Any) -> None:
+        if run := vars(top).get("_majorcom_run"):
+            run.stopped = True
+        plain_stop(top)
+
     @functools.wraps(plain_wait)
     def wait(top: Any) -> None:
-        plain_wait(top)
+        # GNU Radio's own handling of Ctrl-C would go round `stop`.
+        handle_sigint, top.handle_sigint = top.handle_sigint, False
+        try:
+            plain_wait(top)
+        except KeyboardInterrupt:
+            if not handle_sigint:
+                raise
+            top.stop()
+            plain_wait(top)
+        finally:
+            top.handle_sigint = handle_sigint
         if run := vars(top).get("_majorcom_run"):
             run.end()
 
-    gr.top_block.start, gr.top_block.wait = start, wait
+    gr.top_block.start, gr.top_block.stop, gr.top_block.wait = start, stop, wait
 
 
 _wrap_top_block()

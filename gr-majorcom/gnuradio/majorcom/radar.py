@@ -1,6 +1,5 @@
 """The Radar block."""
 
-import dataclasses
 import logging
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TextIO
@@ -14,7 +13,6 @@ from majorcom.atomic import refuse_overwrite
 from majorcom.errors import InputError
 from majorcom.io.calibration import load_calibration
 from majorcom.profile import Profile
-from majorcom.radar.calibration import Calibration
 from majorcom.radar.figures import DEFAULT_FALSE_ALARMS, DEFAULT_PULSES, MODES
 from majorcom.radar.intervals import Interval
 from majorcom.radar.processor import MAP_CELLS, RadarProcessor
@@ -22,7 +20,8 @@ from majorcom.radar.results import RangeDopplerMap, Report
 from majorcom.textfile import StrPath
 
 from .base import Block, checked_profile, vector
-from .messages import message_number, to_pmt
+from .beam import BeamReader, message_calibration
+from .messages import to_pmt
 
 MAX_LEAD = 1 << 18
 """The most pulses that are taken ahead of their echoes."""
@@ -93,21 +92,13 @@ class Radar(Block):
         # The runtime ends a sink as soon as one input is finished and empty, so the last word
         # that was read is left in the buffer until the echoes have caught up.
         self._held = 0
+        self._beam = BeamReader(self, profile)
         self.add_input_port("calibration", self._calibrate)
         for port in ("detections", "tracks", "map"):
             self.add_output_port(port)
 
     def _calibrate(self, message: Any) -> None:
-        profile = self._processor.profile
-        keys = [field.name for field in dataclasses.fields(Calibration)]
-        raw = pmt.to_python(message) if pmt.is_dict(message) else str(message)
-        values = fields.table(raw, keys, "a calibration message")
-        if missing := [key for key in keys if key not in values and key != "tone_spacing"]:
-            raise InputError(f"a calibration message needs {', '.join(missing)}")
-        for name in ("tx", "rx"):
-            if np.size(values[name]) == profile.tx_antennas * profile.tones:
-                values[name] = np.reshape(values[name], (-1, profile.tones))
-        self._processor.intervals.calibrate(Calibration(**values))
+        self._processor.intervals.calibrate(message_calibration(message, self._processor.profile))
         self._uncalibrated = False
 
     def open(self) -> None:
@@ -129,12 +120,8 @@ class Radar(Block):
         end = min(len(words), self._held + MAX_LEAD - processor.intervals.queued)
         if end <= self._held:
             return
-        first, degrees = self._held, None
-        for index, tag in self.tags(end, "steer"):
-            if index >= self._held:
-                processor.push_words(words[first:index], degrees)
-                first, degrees = index, message_number(tag.value, "the steer tag")
-        processor.push_words(words[first:end], degrees)
+        for pulses in self._beam.read(words[:end], self._held):
+            processor.intervals.push(pulses)
         self.consume(0, end - 1)
         self._held = 1
 

@@ -81,7 +81,7 @@ class Synchronizer(StageBlock):
 
 
 class Decoder(StageBlock):
-    """Tone amplitudes in; log-likelihoods of words out, followed by the words if they are a list."""
+    """Tone amplitudes in; log-likelihoods of words out, then the words if they are a list."""
 
     def __init__(self, profile: Profile, decoder: str = "auto") -> None:
         self._shape = (checked_profile(profile).tones, profile.rx_antennas)

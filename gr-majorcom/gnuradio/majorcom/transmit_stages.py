@@ -10,10 +10,11 @@ from majorcom.link.frame_mapper import FrameMapper
 from majorcom.link.layout import FrameLayout
 from majorcom.link.transmitter import tail_pulses
 from majorcom.modulation import mapper, synthesizer
-from majorcom.profile import Profile, steering_angle
+from majorcom.profile import Profile
+from majorcom.textfile import StrPath
 
 from .base import Block, StageBlock, checked_profile, vector
-from .messages import message_number
+from .beam import BeamControl
 from .packet_ports import PacketInput
 from .regroup import Regrouper
 
@@ -75,20 +76,19 @@ class Mapper(StageBlock):
 class Synthesizer(Block):
     """One word per pulse in; one sample stream per antenna out.
 
-    A new beam direction waits for the next `frame` tag, on a stream that has them.
+    A new beam direction or calibration waits for the next `frame` tag, on a stream that has them.
     """
 
-    def __init__(self, profile: Profile, amplitude: float = 1.0) -> None:
+    def __init__(self, profile: Profile, amplitude: float = 1.0, calibration: StrPath = "") -> None:
         antennas = checked_profile(profile).tx_antennas
         super().__init__("synthesizer", [vector(np.int16, antennas)], [np.complex64] * antennas)
         self._synthesizer = synthesizer.Synthesizer(profile, amplitude)
         self._interval = profile.interval_samples
-        self._steer_degrees = profile.steer_degrees
         self._framed = False
-        self.add_input_port("steer", lambda m: self.set_steer_degrees(message_number(m, "steer")))
+        self._beam = BeamControl(self, self._synthesizer, calibration)
 
     def set_steer_degrees(self, degrees: float) -> None:
-        self._steer_degrees = steering_angle(degrees)
+        self._beam.steer(degrees)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._synthesizer.pending else 1]
@@ -100,8 +100,8 @@ class Synthesizer(Block):
             self._framed |= bool(starts)
             split = starts[0] if starts else len(words) * self._framed
             self._synthesizer.push(words[:split])
-            if split < len(words) and self._steer_degrees != self._synthesizer.steer_degrees:
-                self._synthesizer.steer(self._steer_degrees)
+            if split < len(words):
+                self._beam.apply()
             self._synthesizer.push(words[split:])
             self.consume_each(len(words))
         return self._synthesizer.fill(outputs)

@@ -10,21 +10,30 @@ from majorcom import fields
 from majorcom.arrays import Array
 from majorcom.link import transmitter
 from majorcom.modulation.synthesizer import Synthesizer
-from majorcom.profile import Profile, steering_angle
+from majorcom.profile import Profile
+from majorcom.textfile import StrPath
 
 from .base import DONE, PRODUCED, Block, checked_profile, vector
-from .messages import message_number
+from .beam import BeamControl
 from .packet_ports import PacketInput
 
 
 class Transmitter(Block):
     """PDUs in; one sample stream per antenna out, and with `indices` the words for a radar.
 
+    A `calibration`, from a file or a message, brings the transmit chains into phase.
+
     Attributes:
         pulses: made so far.
     """
 
-    def __init__(self, profile: Profile, amplitude: float = 1.0, indices: bool = False) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        amplitude: float = 1.0,
+        indices: bool = False,
+        calibration: StrPath = "",
+    ) -> None:
         self._antennas = checked_profile(profile).tx_antennas
         self._indices = fields.flag(indices, "indices")
         words = [vector(np.int16, self._antennas)] * self._indices
@@ -34,8 +43,7 @@ class Transmitter(Block):
         self._input = PacketInput(self, self._link)
         self._ending: Iterator[Array] | None = None
         self._words: deque[Array] = deque()
-        self._steer_degrees = profile.steer_degrees
-        self.add_input_port("steer", lambda m: self.set_steer_degrees(message_number(m, "steer")))
+        self._beam = BeamControl(self, self._synthesizer, calibration)
 
     @property
     def pulses(self) -> int:
@@ -48,7 +56,7 @@ class Transmitter(Block):
 
     def set_steer_degrees(self, degrees: float) -> None:
         """Point the beam from the next frame on; within a frame it would spoil the pilots."""
-        self._steer_degrees = steering_angle(degrees)
+        self._beam.steer(degrees)
 
     def open(self) -> None:
         self._input.invite()
@@ -60,12 +68,9 @@ class Transmitter(Block):
         if words is None:
             return False
         self._input.invite()
-        degrees = self._steer_degrees
-        if degrees != self._synthesizer.steer_degrees or not self.pulses:
-            self._synthesizer.steer(degrees)
+        for key, value in self._beam.apply().items():
             if self._indices:
-                tag = pmt.intern("steer"), pmt.from_double(degrees)
-                self.add_item_tag(self._antennas, self.pulses, *tag)
+                self.add_item_tag(self._antennas, self.pulses, pmt.intern(key), value)
         self._synthesizer.push(words)
         if self._indices:
             self._words.append(words)

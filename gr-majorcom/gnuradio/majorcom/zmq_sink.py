@@ -10,7 +10,6 @@ from majorcom.io.zmq_wire import MAX_TAGS, SAMPLE_BYTES, Tag
 from majorcom.profile import MAX_ANTENNAS
 
 from .base import StageBlock
-from .stopping import was_stopped
 
 
 class ZmqSink(StageBlock):
@@ -53,7 +52,7 @@ class ZmqSink(StageBlock):
 
     def finish(self) -> None:
         if self._sender is not None:
-            self._sender.end(cancelled=lambda: was_stopped(self._run))
+            self._sender.end(cancelled=lambda: self._run is not None and self._run.stopped)
 
     def close(self, failed: bool) -> None:
         if self._sender is not None:

@@ -41,8 +41,6 @@ def _measure(name: str, seed: int, runs: int) -> dict[str, Any]:
 
     from majorcom.analysis.benchmarks.harness import measure
 
-    # GNU Radio logs to stdout, which belongs to the result.
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     place, workload, arguments = BENCHMARKS[name]
     if place == _FLOWGRAPH:
         module = load_blocks("benchmarks")

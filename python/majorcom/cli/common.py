@@ -7,6 +7,7 @@ import contextlib
 import importlib
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -101,6 +102,8 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
 
 def load_blocks(module: str = "") -> ModuleType:
     """`gnuradio.majorcom` or one of its modules, or an error that says what to install."""
+    # GNU Radio logs to stdout, which belongs to the result.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     try:
         importlib.import_module("gnuradio.gr")
     except ImportError as error:

@@ -49,10 +49,13 @@ class Synthesizer:
         self._skip = 0
         self.steer(profile.steer_degrees)
 
-    def steer(self, degrees: float) -> None:
-        """Point the beam for the words pushed from now on."""
+    def steer(self, degrees: float, correction: Array | None = None) -> None:
+        """Point the beam for the words pushed from now on.
+
+        `correction`, shape (M, L_R), multiplies the weights: see `Calibration.beam_correction`.
+        """
         self.steer_degrees = steering_angle(degrees)
-        weights = self.amplitude * steering_weights(self.profile, self.steer_degrees)
+        weights = self.amplitude * steering_weights(self.profile, self.steer_degrees, correction)
         self._weights = weights.astype(np.complex64)
 
     @property

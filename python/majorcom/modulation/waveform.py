@@ -23,8 +23,14 @@ def tone_gram(profile: Profile) -> Array:
     return waveforms.conj() @ waveforms.T / profile.pulse_samples
 
 
-def steering_weights(profile: Profile, degrees: float | None = None) -> Array:
-    """w[m, l] = exp(j 2 pi f_m l d sin(theta) / c), for the profile's theta unless one is given."""
+def steering_weights(
+    profile: Profile, degrees: float | None = None, correction: Array | None = None
+) -> Array:
+    """w[m, l] = exp(j 2 pi f_m l d sin(theta) / c), for the profile's theta unless one is given.
+
+    A `correction` of the same shape multiplies them.
+    """
     theta = np.radians(profile.steer_degrees if degrees is None else degrees)
     lead = np.arange(profile.tx_antennas) * profile.element_spacing * np.sin(theta)
-    return np.exp(2j * np.pi * np.outer(tone_frequencies(profile), lead) / SPEED_OF_LIGHT)
+    weights = np.exp(2j * np.pi * np.outer(tone_frequencies(profile), lead) / SPEED_OF_LIGHT)
+    return weights if correction is None else weights * correction

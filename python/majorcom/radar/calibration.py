@@ -65,6 +65,13 @@ class Calibration:
             profile.center_frequency, profile.sample_rate, 0.0, ones, ones, profile.tone_spacing
         )
 
+    def beam_correction(self) -> Array:
+        """What to multiply each tone and element by, shape (M, L_R), to send them all in phase.
+
+        Only phases are corrected, so every pulse keeps its constant modulus.
+        """
+        return np.exp(-1j * np.angle(self.tx * self.tx[0].conj())).T
+
     def check(self, profile: Profile) -> None:
         """Refuse a calibration made for another frequency, rate, array or tone grid."""
         for name in ("center_frequency", "sample_rate", "tone_spacing"):

@@ -29,7 +29,9 @@ class Pulses(NamedTuple):
     sines: Array
 
 
-def pulses_from_words(profile: Profile, words: Array, steer_degrees: float) -> Pulses:
+def pulses_from_words(
+    profile: Profile, words: Array, steer_degrees: float, correction: Array | None = None
+) -> Pulses:
     """The pulses that the synthesizer makes of words, shape (pulses, L_R)."""
     words = np.array(words, np.int16)
     if words.shape[1:] != (profile.tx_antennas,) or not Codebook(profile).is_legal(words).all():
@@ -38,7 +40,7 @@ def pulses_from_words(profile: Profile, words: Array, steer_degrees: float) -> P
             f"{profile.tones_per_pulse} of the {profile.tones} tones; give it the transmitter's "
             "indices, and the same profile"
         )
-    table = steering_weights(profile, steer_degrees).astype(np.complex64)
+    table = steering_weights(profile, steer_degrees, correction).astype(np.complex64)
     weights = table[words, np.arange(profile.tx_antennas)]
     return Pulses(words, weights, np.full(len(words), np.sin(np.radians(steer_degrees))))
 
