@@ -1,7 +1,7 @@
 """Measures the figures in docs/radar.md: .venv/bin/python scripts/measure_radar.py [NAME...]
 
 Echoes come from the plain sum over path delays in tests/support, not from the scene simulator,
-except where a line says so. All of it takes about ten minutes on one core.
+except where a line says so. All of it takes about fifteen minutes on one core.
 """
 
 import argparse
@@ -78,7 +78,6 @@ def alarms(rng):
 def data(rng):
     for payload in radar.PAYLOADS:
         mean, peak = radar.sidelobes_db(payload, 1024, 40, rng)
-        # The same targets and noise for each payload.
         rate = radar.detection_rate(payload, 14.5, 1024, 100, np.random.default_rng(1))
         yield f"{payload}: sidelobes {mean:.2f} dB, peak {peak:.2f} dB; {rate:.3f} of 400 found"
 

@@ -2,10 +2,12 @@
 
 import logging
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any, TextIO
 
 import numpy as np
 import pmt
+from threadpoolctl import threadpool_limits
 
 from majorcom import fields
 from majorcom.arrays import Array
@@ -86,6 +88,7 @@ class Radar(Block):
         self._uncalibrated = fields.flag(hardware, "hardware") and loaded is None
         self._live = fields.flag(live, "live")
         self._path = jsonl
+        self._opened = ExitStack()
         self._lines: TextIO | None = None
         self._worker: ThreadPoolExecutor | None = None
         self._job: Future[None] | None = None
@@ -102,13 +105,16 @@ class Radar(Block):
         self._uncalibrated = False
 
     def open(self) -> None:
+        # The matrices are small: more BLAS threads only take cores from the other blocks.
+        self._opened.enter_context(threadpool_limits(1))
         if self._path:
             try:
-                self._lines = open(self._path, "w", encoding="utf-8", buffering=1)  # noqa: SIM115
+                file = open(self._path, "w", encoding="utf-8", buffering=1)  # noqa: SIM115
+                self._lines = self._opened.enter_context(file)
             except OSError as error:
                 raise InputError(f"cannot write {self._path}: {error.strerror}") from None
         if self._live:
-            self._worker = ThreadPoolExecutor(1, "majorcom_radar")
+            self._worker = self._opened.enter_context(ThreadPoolExecutor(1, "majorcom_radar"))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._processor.intervals.covered:
@@ -178,7 +184,4 @@ class Radar(Block):
             self._announce(report)
 
     def close(self, failed: bool) -> None:
-        if self._worker:
-            self._worker.shutdown()
-        if self._lines:
-            self._lines.close()
+        self._opened.close()

@@ -81,9 +81,15 @@ def draw_radar_figures(folder: Path, quick: bool, seed: int) -> dict[str, Any]:
         )
         for index, name in enumerate(CODEBOOKS)
     }
-    for file, key, label, scale in (
-        ("radar-hit-rate.png", "hit_rate", "hit rate", "linear"),
-        ("radar-angle-rmse.png", "angle_rmse_rad", "angle RMSE of the hits, rad", "log"),
+    for file, key, label, scale, limits in (
+        ("radar-hit-rate.png", "hit_rate", "hit rate", "linear", (0, 1.02)),
+        (
+            "radar-angle-rmse.png",
+            "angle_rmse_rad",
+            "angle RMSE of the hits, rad",
+            "log",
+            (1e-3, 1e-1),
+        ),
     ):
         figure = new_figure(9, 4.2)
         panels = figure.subplots(1, len(METHODS), sharey=True)
@@ -92,7 +98,7 @@ def draw_radar_figures(folder: Path, quick: bool, seed: int) -> dict[str, Any]:
                 values = np.array([point[key] for point in curve[method]], float)
                 line = "--" if name == "K = 1" else "-"
                 axes.plot(snrs_db, values, line, marker=marker, markersize=4, label=name)
-            axes.set(title=title, xlabel="SNR, dB", yscale=scale)
+            axes.set(title=title, xlabel="SNR, dB", yscale=scale, ylim=limits)
             axes.grid(True, "both", alpha=0.3)
         panels[0].set_ylabel(label)
         panels[-1].legend(title=f"{trials} trials a point")

@@ -20,7 +20,10 @@ INTERVALS = 8
 
 
 def radar_workload(rng: np.random.Generator) -> Workload:
-    """Consecutive `usrp4` intervals of the example scene, with its weak target 20 dB down."""
+    """Consecutive `usrp4` intervals of the example scene, with its weak target 20 dB down.
+
+    As in any stream, most intervals start from the targets of the one before.
+    """
     profile, scene = load_profile("usrp4"), load_scene("example")
     targets = [
         dataclasses.replace(target, amplitude=1 if target.amplitude == 1 else 0.1)
