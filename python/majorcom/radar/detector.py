@@ -72,7 +72,7 @@ class Detector:
     def run(self, earlier: Memory | None, elapsed: int) -> tuple[list[tuple[Point, float]], Memory]:
         """Each target with its energy over the noise, and what to tell a later interval.
 
-        `earlier`, from `elapsed` intervals ago, saves a map; its targets pass the same tests.
+        `earlier`, from `elapsed` intervals ago, saves a map; its targets must pass the threshold.
         """
         if earlier:
             self._follow(earlier, elapsed)
@@ -101,10 +101,14 @@ class Detector:
         gain = self._residual.scale**2
         self.levels = earlier.levels * gain
         for point, energy in earlier.targets:
-            delay = round(point.delay + elapsed * self._model.migration(point.doppler))
+            delay = point.delay + elapsed * self._model.migration(point.doppler)
             if 0 <= delay < len(self.levels):
-                least = max(energy * gain / 2, self._threshold * self.levels[delay])
-                self._try(delay, point.doppler, least)
+                fit = self._estimator.refit(point._replace(delay=delay))
+                # A fit that strays was made on the wrong samples, and is left to the map.
+                near = abs(fit.point.delay - delay) < 0.5
+                least = max(energy * gain / 2, self._threshold * self._level(fit.point))
+                if near and fit.energy > least:
+                    self._remove(fit)
         self._settle(float(self.levels.min()))
 
     def _search(self, sines: list[float], share: float) -> bool:
@@ -160,6 +164,9 @@ class Detector:
             for other in fits
         ):
             return None
+        return self._remove(fit)
+
+    def _remove(self, fit: Fit) -> Fit:
         echo = self._remover.remove(fit)
         self._disturb(echo.fit.point, echo.fit.energy)
         self._found.append(_Found(echo, self._inexact(echo.fit.energy)))

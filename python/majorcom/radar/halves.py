@@ -1,9 +1,36 @@
 """Shares one pass over an interval between two cores."""
 
+import contextlib
+import ctypes
+import functools
+import os
+import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 _LEAST_VALUES = 1 << 19
+
+
+class _Helper:
+    """A thread that runs beside its caller."""
+
+    def __init__(self) -> None:
+        self.pool = ThreadPoolExecutor(1, "majorcom_halves")
+        self._thread = self.pool.submit(threading.get_native_id).result()
+        self._core = ctypes.CDLL(None).sched_getcpu if sys.platform == "linux" else None
+
+    def step_aside(self) -> None:
+        """In a virtual machine, Linux wakes a thread on its waker's core though another is idle."""
+        if self._core and (others := os.sched_getaffinity(0) - {self._core()}):
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(self._thread, others)
+
+
+@functools.cache
+def _helper(process: int) -> _Helper:
+    """One per process, as a fork loses threads."""
+    return _Helper()
 
 
 def in_halves(work: Callable[[int, int], None], count: int, values: int) -> None:
@@ -13,8 +40,11 @@ def in_halves(work: Callable[[int, int], None], count: int, values: int) -> None
     """
     if values < _LEAST_VALUES:
         return work(0, count)
-    # A thread that outlived the call would be missing in a forked process.
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(work, count // 2, count)
-        work(0, count // 2)
+    helper = _helper(os.getpid())
+    helper.step_aside()
+    other = helper.pool.submit(work, count // 2, count)
+    work(0, count // 2)
+    if other.cancel():
+        work(count // 2, count)
+    else:
         other.result()
