@@ -7,8 +7,10 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.link.linear import solve
 
-_MAX_JOINT_UNKNOWNS = 512
+_MAX_JOINT_UNKNOWNS = 256
+_LEAST_RIDGE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -33,38 +35,56 @@ class Soundings:
         )
 
 
-@kernel(
-    "void(i8[::1], f8[:, ::1], c16[:, ::1], f8[:, :, ::1], c16[:, :, ::1])",
-    writes=["gram", "cross"],
-)
-def _accumulate(tones: Array, masks: Array, values: Array, gram: Array, cross: Array) -> None:
-    for o in range(len(tones)):
-        for a in range(masks.shape[1]):
-            if masks[o, a]:
-                for b in range(masks.shape[1]):
-                    gram[tones[o], a, b] += masks[o, b]
-                for r in range(values.shape[1]):
-                    cross[tones[o], a, r] += values[o, r]
+@kernel("Tuple((c16[:, :, ::1], f8, f8))(f8[:, :, ::1], c16[:, :, ::1], f8[::1], f8)")
+def _fit_each_tone(
+    gram: Array, cross: Array, weights: Array, ridge: float
+) -> tuple[Array, float, float]:
+    """The ridge estimate, the unknowns that it takes, and the noise variance of an entry."""
+    tones, antennas, receivers = cross.shape
+    channel = np.zeros_like(cross)
+    matrix, inverse = np.empty((antennas, antennas)), np.empty((antennas, antennas))
+    trace = squares = 0.0
+    for m in range(tones):
+        for a in range(antennas):
+            for b in range(antennas):
+                matrix[a, b] = weights[m] * gram[m, a, b] + ridge * (a == b)
+                inverse[a, b] = a == b
+        solve(matrix, inverse)
+        for a in range(antennas):
+            trace += inverse[a, a]
+            for b in range(antennas):
+                squares += inverse[a, b] ** 2
+                for r in range(receivers):
+                    channel[m, a, r] += inverse[a, b] * weights[m] * cross[m, b, r]
+    return channel, tones * antennas - ridge * trace, (trace - ridge * squares) / (tones * antennas)
 
 
-def sound(tones: Array, masks: Array, values: Array, tone_count: int) -> Soundings:
-    """Soundings from observations: each one's tone, sub-array (0 or 1 per antenna) and value."""
-    gram = np.zeros((tone_count, masks.shape[1], masks.shape[1]))
-    cross = np.zeros((tone_count, masks.shape[1], values.shape[1]), complex)
-    _accumulate(tones, masks, values, gram, cross)
-    return Soundings(gram, cross, len(tones))
-
-
-@kernel("c16[:, ::1](i8[::1], f8[:, ::1], c16[:, :, ::1])")
-def predict(tones: Array, masks: Array, channel: Array) -> Array:
-    """What a channel of shape (M, L_R, L_C) makes of each observation's sub-array."""
-    values = np.zeros((len(tones), channel.shape[2]), np.complex128)
-    for o in range(len(tones)):
-        for a in range(masks.shape[1]):
-            if masks[o, a]:
-                for r in range(channel.shape[2]):
-                    values[o, r] += channel[tones[o], a, r]
-    return values
+@kernel("c16[:, :, ::1](f8[:, :, ::1], c16[:, :, ::1], f8[::1], c16[:, :], f8[:])")
+def _fit_shapes(
+    gram: Array, cross: Array, weights: Array, shapes: Array, strengths: Array
+) -> Array:
+    """The estimate that varies across the tones only as the columns of `shapes` do."""
+    tones, antennas, receivers = cross.shape
+    size = len(strengths) * antennas
+    matrix = np.zeros((size, size), np.complex128)
+    moments = np.zeros((size, receivers), np.complex128)
+    for row in range(size):
+        i, a = divmod(row, antennas)
+        matrix[row, row] = max(1 / max(strengths[i], 1e-12), _LEAST_RIDGE)
+        for m in range(tones):
+            left = weights[m] * shapes[m, i].conjugate()
+            for j in range(len(strengths)):
+                for b in range(antennas):
+                    matrix[row, j * antennas + b] += left * shapes[m, j] * gram[m, a, b]
+            for r in range(receivers):
+                moments[row, r] += left * cross[m, a, r]
+    solve(matrix, moments)
+    channel = np.zeros_like(cross)
+    for m in range(tones):
+        for row in range(size):
+            for r in range(receivers):
+                channel[m, row % antennas, r] += shapes[m, row // antennas] * moments[row, r]
+    return channel
 
 
 def fit_channel(
@@ -79,29 +99,17 @@ def fit_channel(
     the noise in a tone-by-tone fit are kept, and the fit is repeated in them: a flat channel then
     has M times fewer unknowns, and a rich one loses nothing.
     """
-    gram = soundings.gram * tone_weights[:, None, None]
-    cross = soundings.cross * (tone_weights[:, None, None] * antenna_gains)
-    tones, antennas, receivers = cross.shape
-    ridge = max(1 / power, 1e-7)
-    inverse = np.linalg.inv(gram + ridge * np.eye(antennas))
-    channel = inverse @ cross
-    trace = float(np.einsum("mii->", inverse))
-    unknowns = tones * antennas - ridge * trace
-    noise = (trace - ridge * float(np.vdot(inverse, inverse))) / (tones * antennas)
-
+    gram, cross = soundings.gram, soundings.cross * antenna_gains
+    tones, antennas, _ = cross.shape
+    channel, unknowns, noise = _fit_each_tone(
+        gram, cross, tone_weights, max(1 / power, _LEAST_RIDGE)
+    )
     flat = channel.reshape(tones, -1)
     strengths, shapes = np.linalg.eigh(flat @ flat.conj().T / flat.shape[1])
     # The largest eigenvalue of noise alone (Marchenko and Pastur), with a margin.
     edge = 1.2 * noise * (1 + math.sqrt(tones / flat.shape[1])) ** 2
     rank = max(int(np.count_nonzero(strengths > edge)), 1)
     if rank < tones and rank * antennas < min(unknowns, _MAX_JOINT_UNKNOWNS):
-        shapes, size = shapes[:, -rank:], rank * antennas
-        pairs = (shapes.conj()[:, :, None] * shapes[:, None, :]).reshape(tones, -1)
-        joint = (pairs.T @ gram.reshape(tones, -1)).reshape(rank, rank, antennas, antennas)
-        joint = joint.transpose(0, 2, 1, 3).reshape(size, size)
-        priors = np.maximum(1 / np.maximum(strengths[-rank:], 1e-12), 1e-7)
-        joint[np.diag_indices(size)] += np.repeat(priors, antennas)
-        moments = (shapes.conj().T @ cross.reshape(tones, -1)).reshape(size, receivers)
-        weights = np.linalg.solve(joint, moments).reshape(rank, -1)
-        channel, unknowns = (shapes @ weights).reshape(cross.shape), size
+        channel = _fit_shapes(gram, cross, tone_weights, shapes[:, -rank:], strengths[-rank:])
+        unknowns = rank * antennas
     return channel / antenna_gains, unknowns

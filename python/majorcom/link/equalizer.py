@@ -6,54 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.link.channel_fit import Soundings, fit_channel, predict, sound
+from majorcom.link.channel_fit import Soundings, fit_channel
 from majorcom.link.phase import Rotation, refine_rotation, search_rotation, turn_back
+from majorcom.link.pilots import Pilots
 from majorcom.link.schedule import Schedule, slot_masks
 
 _MEMORY = 0.8
 """The weight of the frames before this one, while the channel holds still."""
-
-
-class _Pilots:
-    """One frame's received known pulses in time order, as one observation per slot."""
-
-    def __init__(
-        self, times: Array, amplitudes: Array, tone_sets: Array, patterns: Array, nu: Array
-    ) -> None:
-        pulses, self.slots = tone_sets.shape
-        rows = np.arange(pulses)[:, None]
-        self.pulse_times = times.astype(float)
-        self.times = np.repeat(times, self.slots)
-        self.tones = tone_sets.ravel().astype(np.int64)
-        self.frequencies = nu[self.tones]
-        self.masks = slot_masks(patterns, self.slots)
-        self.values = amplitudes[rows, tone_sets].reshape(len(self.tones), -1).astype(complex)
-
-        # The tones that a pulse leaves empty show the noise, with whatever leaks into it.
-        power = np.square(amplitudes.real, dtype=float) + np.square(amplitudes.imag, dtype=float)
-        floor = 1e-6 * float(power.sum()) / power.size + 1e-60
-        power[rows, tone_sets] = 0
-        looks = np.maximum(pulses - np.bincount(self.tones, minlength=len(nu)), 1)
-        noise = power.sum(axis=0) / looks[:, None] + floor
-        # Tones are taken as equally noisy unless one is clearly worse.
-        by_tone = (noise / noise.sum(axis=0)).sum(axis=1)
-        by_tone /= np.sort(by_tone)[(len(nu) - 1) // 2]
-        self.tone_weights = np.where(by_tone > 1.8, 1 / by_tone, 1.0)
-        self.antenna_gains = (self.tone_weights @ noise / len(nu)) ** -0.5
-        self.gains = np.sqrt(self.tone_weights)[:, None] * self.antenna_gains
-        self.whitener = self.gains[self.tones]
-        self.signal = max(_mean_power(self.values * self.whitener) - 1, 0.01)
-        self.entry_power = self.signal * self.slots / patterns.shape[1]
-
-    def turned_back(self, rotation: Rotation, wander: Array | None = None) -> Array:
-        angles = rotation.angles(self.times, self.frequencies)
-        if wander is not None:
-            angles += np.repeat(wander, self.slots)
-        return self.values * np.exp(-1j * angles)[:, None]
-
-    def misfit(self, values: Array, channel: Array) -> float:
-        """The mean squared error of a channel's predictions, in units of the noise."""
-        return _mean_power((values - predict(self.tones, self.masks, channel)) * self.whitener)
 
 
 def _mean_power(values: Array) -> float:
@@ -99,13 +58,10 @@ class Equalizer:
         `drift` is a coarse value, in samples a pulse, to search around if tracking fails.
         """
         schedule = self._schedule
-        times = schedule.known_slots[self._order]
-        known = amplitudes[times]
-        received = known[:, 0].any(axis=1)
-        order = self._order[received]
-        pilots = _Pilots(
-            times[received],
-            known[received],
+        order = self._order[amplitudes[schedule.known_slots[self._order], 0].any(axis=1)]
+        pilots = Pilots(
+            amplitudes,
+            schedule.known_slots[order],
             schedule.known_tones(number, header_byte)[order],
             schedule.known_patterns(number)[order],
             self._nu,
@@ -118,13 +74,11 @@ class Equalizer:
         self.rotation = fit.rotation.after(self._span, fit.wander[-1])
 
         slots = schedule.data_slots
-        first = fit.rotation.angles(slots, self._nu[0])
-        steps = fit.rotation.angles(slots, self._nu[1]) - first
-        first += np.interp(slots, pilots.pulse_times, fit.wander)
+        wander = np.interp(slots, pilots.times, fit.wander)
         gains = pilots.gains / math.sqrt(max(fit.noise, 1.0))
         channel = (fit.channel * gains[:, None, :]).transpose(0, 2, 1)
         self._assess(fit.channel, channel)
-        data = turn_back(amplitudes, slots, first, steps, gains)
+        data = turn_back(amplitudes, slots, tuple(fit.rotation), wander, self._nu, gains)
         return data, np.ascontiguousarray(channel, np.complex64)
 
     def _assess(self, raw: Array, scaled: Array) -> None:
@@ -136,22 +90,28 @@ class Equalizer:
         has_patterns = self._schedule.profile.pattern_bits > 0
         self.patterns_hidden = has_patterns and spread < 0.15 * power and swap_distance < 8
 
-    def _acquire(self, pilots: _Pilots, drift: float) -> _Fit:
+    def _acquire(self, pilots: Pilots, drift: float) -> _Fit:
         """From this frame alone."""
         reach = max(4, self._schedule.profile.pulse_samples / 16) / 256
-        values = pilots.values * pilots.whitener
+        slots = pilots.sets.shape[1]
         rotation = search_rotation(
-            pilots.times, pilots.tones, pilots.masks, values, self._nu, drift, reach
+            np.repeat(pilots.times, slots).astype(int),
+            pilots.sets.ravel(),
+            slot_masks(pilots.patterns, slots),
+            (pilots.values * pilots.gains[pilots.sets]).reshape(pilots.sets.size, -1),
+            self._nu,
+            drift,
+            reach,
         )
-        fit = self._fit(pilots, rotation, np.zeros(len(pilots.pulse_times)))
+        fit = self._fit(pilots, rotation, np.zeros(len(pilots.times)))
         for _ in range(5):
             fit = self._fit(pilots, *self._align(pilots, fit.rotation, fit.channel))
         return fit
 
-    def _track(self, pilots: _Pilots, last: _Fit) -> _Fit:
+    def _track(self, pilots: Pilots, last: _Fit) -> _Fit:
         """From this frame and as much of the past as still predicts it."""
         rotation, wander = self._align(pilots, self.rotation, last.channel)
-        misfit = pilots.misfit(pilots.turned_back(rotation, wander), last.channel)
+        misfit = pilots.compare(pilots.turned_back(rotation, wander), last.channel)[2]
         expected = 1 + last.unknowns / last.soundings.count + 3 / math.sqrt(pilots.values.size)
         # A past that mispredicts by `stale` is worth unknowns / stale observations.
         stale = max(misfit - expected, 1e-9)
@@ -162,36 +122,27 @@ class Equalizer:
             fit = self._fit(pilots, rotation, wander, last.soundings, weight)
         return fit
 
-    def _align(self, pilots: _Pilots, rotation: Rotation, channel: Array) -> tuple[Rotation, Array]:
-        expected = predict(pilots.tones, pilots.masks, channel) * pilots.whitener
-        seen = pilots.turned_back(rotation) * pilots.whitener
-        conjugate = expected.conj()
-        shape = (-1, pilots.slots)
+    def _align(self, pilots: Pilots, rotation: Rotation, channel: Array) -> tuple[Rotation, Array]:
+        products, energies, _ = pilots.compare(pilots.turned_back(rotation), channel)
         return refine_rotation(
-            rotation,
-            pilots.pulse_times,
-            pilots.frequencies.reshape(shape),
-            np.einsum("or,or->o", seen, conjugate).reshape(shape),
-            np.einsum("or,or->o", expected, conjugate).real.copy().reshape(shape),
-            self._span,
+            rotation, pilots.times, pilots.frequencies, products, energies, self._span
         )
 
     def _fit(
         self,
-        pilots: _Pilots,
+        pilots: Pilots,
         rotation: Rotation,
         wander: Array,
         past: Soundings | None = None,
         weight: float = 0.0,
     ) -> _Fit:
         values = pilots.turned_back(rotation, wander)
-        soundings = sound(pilots.tones, pilots.masks, values, len(self._nu))
+        soundings = pilots.soundings(values)
         if past is not None:
             soundings = soundings.plus(past, weight)
-        channel, unknowns = fit_channel(
-            soundings, pilots.tone_weights, pilots.antenna_gains, pilots.entry_power
-        )
+        power = pilots.signal * pilots.sets.shape[1] / pilots.patterns.shape[1]
+        channel, unknowns = fit_channel(soundings, pilots.tone_weights, pilots.antenna_gains, power)
         # The fit flatters the pilots by the share that it errs on the data.
         share = min(unknowns / soundings.count, 0.8)
-        noise = pilots.misfit(values, channel) * (1 + share) / (1 - share)
+        noise = pilots.compare(values, channel)[2] * (1 + share) / (1 - share)
         return _Fit(rotation, wander, soundings, channel, unknowns, noise)

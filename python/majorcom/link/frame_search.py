@@ -92,14 +92,24 @@ def pilot_score(schedule: Schedule, number: int, evidence: Array) -> float:
     return float(hits.sum()) / _spread(schedule, np.count_nonzero(hits[:, 0]))
 
 
+@kernel("f4[::1](f4[:, ::1], i8[:, ::1], i8[:, :, ::1])")
+def _header_scores(evidence: Array, shuffles: Array, code: Array) -> Array:
+    scores = np.zeros(len(code), np.float32)
+    for pulse in range(len(shuffles)):
+        unshuffled = evidence[pulse][shuffles[pulse]]
+        for slot in range(code.shape[2]):
+            for byte in range(len(code)):
+                scores[byte] += unshuffled[np.uint64(code[byte, pulse, slot])]
+    return scores
+
+
 def read_header(schedule: Schedule, number: int, evidence: Array) -> int:
     """The header byte, from the evidence at `known_slots`.
 
     A byte that this release does not know must win clearly, since most bytes are unknown.
     """
     layout = schedule.layout
-    pulses = np.arange(layout.header_pulses)[:, None]
-    unshuffled = evidence[layout.pilot_pulses + pulses, schedule.header_shuffles(number)]
-    scores = unshuffled[pulses, schedule.header_code].reshape(256, -1).sum(axis=1)
+    shuffles = schedule.header_shuffles(number)
+    scores = _header_scores(evidence[layout.pilot_pulses :], shuffles, schedule.header_code)
     scores[_KNOWN_HEADERS] += _UNKNOWN_HEADER_MARGIN * _spread(schedule, layout.header_pulses)
     return int(scores.argmax())

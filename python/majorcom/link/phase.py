@@ -1,18 +1,18 @@
 """How carrier offset, clock drift and phase noise turn each tone across a frame."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
+from majorcom.link.linear import solve
 from majorcom.link.ridge import find_ridge
 
 
-@dataclass(frozen=True)
-class Rotation:
+class Rotation(NamedTuple):
     """Tone m of pulse n has turned by phase + step n + wander(n) - nu_m (delay + drift n).
 
     nu_m is the tone's frequency in radians a sample. Carrier and clock are kept apart, since they
@@ -30,13 +30,10 @@ class Rotation:
     delay: float = 0.0
     drift: float = 0.0
 
-    def angles(self, times: Array, frequencies: Array) -> Array:
-        return self.phase + self.step * times - frequencies * (self.delay + self.drift * times)
-
     def after(self, pulses: int, wander: float) -> "Rotation":
         """The same rotation counted from a later pulse, with the wander there taken in."""
         phase = math.remainder(self.phase + self.step * pulses + wander, math.tau)
-        return replace(self, phase=phase, delay=self.delay + self.drift * pulses)
+        return self._replace(phase=phase, delay=self.delay + self.drift * pulses)
 
 
 def search_rotation(
@@ -121,15 +118,8 @@ def _refine(
                     normal[i, j] += slopes[i] * slopes[j] * weights[n, k]
     for i in range(4):
         normal[i, i] = normal[i, i] * (1 + 1e-6) + 1e-3
-    # Gauss-Jordan; the matrix is positive definite, and LAPACK would cost more to call.
-    for i in range(4):
-        for j in range(4):
-            if j != i:
-                factor = normal[j, i] / normal[i, i]
-                moments[j] -= factor * moments[i]
-                for k in range(4):
-                    normal[j, k] -= factor * normal[i, k]
-    change = moments / np.diag(normal)
+    solve(normal, moments.reshape(4, 1))
+    change = moments
     # Half of the wander's trend is taken for a change of carrier, the rest for phase noise.
     centred = times - times.mean()
     trend = 0.5 * (centred * wander).sum() / ((centred * centred).sum() + 1)
@@ -153,16 +143,26 @@ def refine_rotation(
     return better, wander
 
 
-@kernel("c8[:, :, ::1](c8[:, :, ::1], i8[::1], f8[::1], f8[::1], f8[:, ::1])")
-def turn_back(amplitudes: Array, slots: Array, first: Array, steps: Array, gains: Array) -> Array:
-    """The pulses at `slots`, scaled by gains[m, r] and turned by -(first[n] + m steps[n])."""
+@kernel("c8[:, :, ::1](c8[:, :, ::1], i8[::1], UniTuple(f8, 4), f8[::1], f8[::1], f8[:, ::1])")
+def turn_back(
+    amplitudes: Array,
+    slots: Array,
+    rotation: tuple[float, ...],
+    wander: Array,
+    nu: Array,
+    gains: Array,
+) -> Array:
+    """The pulses at `slots`, without a rotation and their wander, and scaled by gains[m, r]."""
+    phase, step, delay, drift = rotation
     out = np.empty((len(slots), *gains.shape), np.complex64)
-    for n in range(len(slots)):
-        turn = complex(math.cos(first[n]), -math.sin(first[n]))
-        step = complex(math.cos(steps[n]), -math.sin(steps[n]))
+    for n, time in enumerate(slots):
+        late = delay + drift * time
+        first, between = nu[0] * late - (phase + step * time + wander[n]), (nu[1] - nu[0]) * late
+        turn = complex(math.cos(first), math.sin(first))
+        next_tone = complex(math.cos(between), math.sin(between))
         for m in range(gains.shape[0]):
             for r in range(gains.shape[1]):
-                value = amplitudes[slots[n], m, r] * turn
+                value = amplitudes[time, m, r] * turn
                 out[n, m, r] = complex(value.real * gains[m, r], value.imag * gains[m, r])
-            turn *= step
+            turn *= next_tone
     return out

@@ -23,15 +23,8 @@ def block_pulses(profile: Profile) -> int:
     return 4 * int(min(max(min(drift, memory) / 4, 1), 32))
 
 
-def boxcar(values: Array, length: int) -> Array:
-    """The sums of `length` neighbours along the last axis."""
-    sums = np.cumsum(values, axis=-1)
-    sums[..., length:] -= sums[..., :-length].copy()
-    return sums[..., length - 1 :]
-
-
 @kernel("void(f4[:, :, ::1], f8[::1])", writes=["total"])
-def add_energy(pairs: Array, total: Array) -> None:
+def _add_energy(pairs: Array, total: Array) -> None:
     """Add |x|^2 over the first two axes of complex samples, which are given as float pairs."""
     sums = np.zeros(pairs.shape[2], np.float32)
     for i in range(pairs.shape[0]):
@@ -43,14 +36,14 @@ def add_energy(pairs: Array, total: Array) -> None:
         total[k] += np.float64(sums[2 * k]) + sums[2 * k + 1]
 
 
-def energy_profile(samples: Array) -> Array:
+def _energy_profile(samples: Array) -> Array:
     """|x|^2 summed over the first two axes. Samples that are NaN or absurd are zeroed in place."""
     total = np.zeros(samples.shape[2])
-    add_energy(samples.view(np.float32), total)
+    _add_energy(samples.view(np.float32), total)
     if not total.max() < 1e30:
         samples[~(np.abs(samples) < 1e12)] = 0
         total[:] = 0
-        add_energy(samples.view(np.float32), total)
+        _add_energy(samples.view(np.float32), total)
     return total
 
 
@@ -62,11 +55,13 @@ class PulseTrain:
         start: where the first pulse begins in the search's history, in samples.
         drift: how many samples longer than nominal a pulse interval is.
         lead_pulses: how many pulses come before those known to hold the signal.
+        pulses: some of them without DC, shape (L_C, n, L_T).
     """
 
     start: float
     drift: float
     lead_pulses: int
+    pulses: Array
 
 
 class PulseSearch:
@@ -124,7 +119,7 @@ class PulseSearch:
 
     def _close_window(self) -> None:
         antennas, interval = self._profile.rx_antennas, self._profile.interval_samples
-        energy = [energy_profile(part.reshape(antennas, -1, interval)) for part in self._current]
+        energy = [_energy_profile(part.reshape(antennas, -1, interval)) for part in self._current]
         self._windows.append((self._current, np.array(energy)))
         spare = len(self._windows) > 3
         self._current = self._windows.pop(0)[0] if spare else np.empty(self._shape, np.complex64)
@@ -133,7 +128,8 @@ class PulseSearch:
     def _gate_sums(self, energy: Array) -> Array:
         """The energy in a pulse-long gate at each offset, around the circle of an interval."""
         length = self._profile.pulse_samples
-        return boxcar(np.concatenate((energy, energy[..., : length - 1]), axis=-1), length)
+        sums = np.concatenate((energy[..., -1:], energy, energy[..., : length - 1]), -1).cumsum(-1)
+        return sums[..., length:] - sums[..., :-length]
 
     def _shows_pulse(self, energy: Array) -> bool:
         length = self._profile.pulse_samples
@@ -158,4 +154,18 @@ class PulseSearch:
         pulses = len(self._windows) * self._pulses
         # One pulse early, in case the stream begins a sample or two inside its first pulse.
         start = middle - drift * (pulses - span / 2 + 1) - interval
-        return PulseTrain(start, drift, pulses - self._pulses)
+        return PulseTrain(start, drift, pulses - self._pulses, self._gated(middle, drift * times))
+
+    def _gated(self, middle: int, shifts: Array) -> Array:
+        """The pulses in the last slices, one for each of `shifts`; a gate may wrap in its slot."""
+        antennas, interval = self._profile.rx_antennas, self._profile.interval_samples
+        gate = np.arange(self._profile.pulse_samples)
+        pulses = []
+        for piece, shift in zip(self.history[-len(shifts) :], shifts, strict=True):
+            slots = piece.reshape(antennas, -1, interval)
+            columns = gate + middle + round(shift)
+            gap = slots.take(columns + interval // 2, axis=2, mode="wrap")
+            pulses.append(
+                slots.take(columns, axis=2, mode="wrap") - gap.mean((1, 2), keepdims=True)
+            )
+        return np.concatenate(pulses, axis=1)

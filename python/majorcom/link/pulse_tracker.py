@@ -7,24 +7,15 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.link.pulse_search import PulseTrain, block_pulses, boxcar, energy_profile
+from majorcom.link.gate import Gate, GateReader
+from majorcom.link.pulse_search import PulseTrain, block_pulses
 from majorcom.link.tone_bank import ToneBank
 from majorcom.profile import Profile
 
 _LOSS_EVIDENCE = 12.0
 _MAX_SILENT_PULSES = 4096
-
-
-@kernel("void(c8[::1], i8[::1], i8, i8, i8, c8[:, ::1])", writes=["windows"])
-def _gather(row: Array, starts: Array, origin: int, column: int, size: int, windows: Array) -> None:
-    """Copy what `row` holds of `size` samples from each start; row[0] is sample `origin`."""
-    for n in range(len(starts)):
-        begin = starts[n] - origin
-        low, high = max(0, -begin), min(size, len(row) - begin)
-        if low < high:
-            source, target = row[begin + low : begin + high], windows[n, column + low :]
-            for i in range(high - low):
-                target[i] = source[i]
+_SPECTRUM_EVERY = 8
+_SPECTRUM_PULSES = 32
 
 
 @dataclass(frozen=True)
@@ -47,8 +38,6 @@ class PulseBlock:
 class PulseTracker:
     """Gates a block of pulses where the blocks before it predict, then corrects the prediction.
 
-    Only a window around each pulse and a quiet stretch from the middle of each gap are read.
-
     Attributes:
         lost: the pulses have gone, and this tracker is of no more use.
     """
@@ -56,20 +45,14 @@ class PulseTracker:
     def __init__(self, profile: Profile, train: PulseTrain) -> None:
         self._profile = profile
         self._pulses = block_pulses(profile)
-        length = profile.pulse_samples
-        gap = profile.interval_samples - length
-        self._guard = min(max(length // 3, 8), gap // 4)
-        self._quiet = min(32, gap // 4)
-        self._quiet_lead = (gap + self._quiet) // 2
-        self._width = length + 2 * self._guard
-        shape = (profile.rx_antennas, self._pulses, self._width + self._quiet)
-        self._windows = np.zeros(shape, np.complex64)
-        self._shifts = np.arange(-self._guard, self._guard + 1.0)
-        self._bank = ToneBank(profile)
-        self._timing = _TimingFilter(train.start, train.drift, self._pulses, length)
+        self._gate = Gate.of(profile)
+        self._reader = GateReader(profile, self._gate)
+        self._index = np.arange(self._pulses)
+        self._grid = self._index * profile.interval_samples
+        self._bank = ToneBank(profile, train.pulses)
+        self._timing = _TimingFilter(train.start, train.drift, self._pulses, self._gate.length)
         self._lead_blocks = train.lead_pulses // self._pulses
-        self._count = 0
-        self._position = 0
+        self._blocks = 0
         self._dc = np.zeros(profile.rx_antennas, np.complex64)
         self._noise = 0.0
         self._contrast = 8.0
@@ -79,79 +62,72 @@ class PulseTracker:
         self._plan()
 
     def _plan(self) -> None:
-        index = np.arange(self._pulses)
-        self._lateness = np.rint(self._timing.start + self._timing.drift * index).astype(np.int64)
-        starts = (self._count + index) * self._profile.interval_samples + self._lateness
-        self._segments = (
-            (starts - self._guard, 0, self._width),
-            (starts - self._quiet_lead, self._width, self._quiet),
-        )
-        self._end = int(starts[-1]) - self._guard + self._width
-        # After a jump, the first window may begin in samples that have been read already.
-        self._windows[:, 0] = 0
+        lateness = self._timing.start + self._timing.drift * self._index
+        self._lateness = np.rint(lateness).astype(np.int64)
+        first = self._blocks * self._pulses * self._profile.interval_samples
+        keep = 0 if (self._blocks + 1) % _SPECTRUM_EVERY else min(_SPECTRUM_PULSES, self._pulses)
+        self._reader.begin(first + self._grid + self._lateness, self._bank.taps, keep)
 
     @property
     def wanted(self) -> int:
         """The most samples that `process` takes now."""
-        return self._end - self._position
+        return self._reader.end - self._reader.position
 
     def process(self, rows: list[Array]) -> PulseBlock | None:
         """Take samples; returns the block that they complete, if they do."""
-        for row, windows in zip(rows, self._windows, strict=True):
-            for starts, column, size in self._segments:
-                _gather(row, starts, self._position, column, size, windows)
-        self._position += len(rows[0])
-        return None if self.wanted else self._close()
+        self._reader.read(rows)
+        return None if self.wanted else self.flush()
 
     def flush(self) -> PulseBlock:
-        """The block that the end of the stream cut short."""
-        for starts, column, size in self._segments:
-            unread = starts[:, None] + np.arange(size) >= self._position
-            self._windows[:, :, column : column + size][:, unread] = 0
-        return self._close()
-
-    def _close(self) -> PulseBlock:
-        energy = energy_profile(self._windows)
-        looks = int(np.count_nonzero(self._windows[:, :, self._width // 2]))
-        self._silent = 0 if looks else self._silent + self._pulses
-        leading = self._count < self._lead_blocks * self._pulses
-        if looks:
-            self._observe(energy / looks, looks, leading)
+        """End the block; at the end of the stream, its last pulses are missing."""
+        reader = self._reader
+        leading = self._blocks < self._lead_blocks
+        self._silent = 0 if reader.looks else self._silent + self._pulses
+        if reader.looks:
+            self._observe(leading)
+        self._bank.correct(reader.amplitudes, self._dc, self._lateness)
+        if reader.kept.size and reader.looks and not self._doubt:
+            self._bank.observe(reader.kept - self._dc[:, None, None])
         block = PulseBlock(
-            self._bank.measure(self._windows, self._guard, self._dc, self._lateness),
-            self._noise,
-            self._bank.carrier_offset,
-            self._timing.drift,
+            reader.amplitudes, self._noise, self._bank.carrier_offset, self._timing.drift
         )
         self.lost = self._doubt > _LOSS_EVIDENCE or self._silent > _MAX_SILENT_PULSES
         self._timing.advance(self._pulses, certain=leading)
-        self._count += self._pulses
+        self._blocks += 1
         self._plan()
         return block
 
-    def _observe(self, power: Array, looks: int, leading: bool) -> None:
-        length, guard = self._profile.pulse_samples, self._guard
-        weight = max(self._pulses / (self._count + self._pulses), 0.1)
-        quiet = self._windows[:, :, self._width :].sum(axis=(1, 2))
-        self._dc += weight * (quiet * (len(quiet) / (looks * self._quiet)) - self._dc)
-        floor = float(power[self._width :].sum()) / self._quiet
-        self._noise = max(floor - float(np.vdot(self._dc, self._dc).real) / len(quiet), 0.0)
-        gates = boxcar(power[: self._width], length)
-        inside = float(gates[guard]) / length
-        floor = max(floor, 1e-9 * inside, 1e-37)
-        contrast = (inside / floor - 1) / math.sqrt((1 / length + 1 / self._quiet) / looks)
-        # Noise ahead of the signal would only drag the carrier estimate about.
-        if contrast > 3:
-            self._bank.observe(self._windows[:, :, guard : guard + length], self._dc)
+    def _observe(self, leading: bool) -> None:
+        length, looks = self._gate.length, self._reader.looks
+        gates, floor, dc = self._reader.summary()
+        self._dc += max(1 / (self._blocks + 1), 0.1) * (dc - self._dc)
+        self._noise = max(floor - float(np.vdot(self._dc, self._dc).real) / len(dc), 0.0)
         if leading:
             return
+        inside = float(gates[self._gate.guard])
+        floor = max(floor, 1e-9 * inside, 1e-37)
+        contrast = (inside / floor - 1) / math.sqrt((1 / length + 1 / self._gate.quiet) / looks)
         # A cumulative-sum test of "no pulse" against "a pulse like the recent ones".
         self._doubt = max(0.0, self._doubt + self._contrast * (self._contrast / 2 - contrast))
         self._contrast += 0.25 * (min(max(contrast, 3.0), 8.0) - self._contrast)
-        peak = max(float(gates.max()) / length, 1.001 * floor)
+        peak = max(float(gates.max()), 1.001 * floor)
         # The log-likelihood of each shift; capped, since strong pulses have soft edges too.
         scale = min(looks * (1 / floor - 1 / peak), 6 / (peak - floor))
-        self._timing.correct(self._shifts, (gates - gates.max()) * scale)
+        self._timing.correct(gates * (length * scale))
+
+
+@kernel("Tuple((f8, f8, f8, i8))(f8[::1], f8)")
+def _posterior(log_likelihood: Array, prior_var: float) -> tuple[float, float, float, int]:
+    """The evidence, mean and variance of a shift under a Gaussian prior, and the likeliest one."""
+    middle, best = len(log_likelihood) // 2, log_likelihood.argmax()
+    total, mean, square = 1e-300, 0.0, 0.0
+    for i in range(len(log_likelihood)):
+        shift = i - middle
+        weight = math.exp(log_likelihood[i] - log_likelihood[best] - 0.5 * shift**2 / prior_var)
+        total += weight
+        mean += weight * shift
+        square += weight * shift**2
+    return total, mean / total, square / total - (mean / total) ** 2, int(best) - middle
 
 
 class _TimingFilter:
@@ -165,18 +141,16 @@ class _TimingFilter:
         self._start_var, self._cross, self._drift_var = 4 * unit, 0.0, unit / pulses**2
         self._wander = 1e-5 * unit / pulses**2
 
-    def correct(self, shifts: Array, log_likelihood: Array) -> None:
-        likelihood = np.exp(log_likelihood)
+    def correct(self, log_likelihood: Array) -> None:
+        """Take the evidence for each whole shift of the block, with no shift in the middle."""
         prior_var = self._start_var + 0.25
-        near = likelihood * np.exp(-0.5 * shifts**2 / prior_var)
-        if near.sum() < math.exp(-_LOSS_EVIDENCE):
+        evidence, error, variance, likeliest = _posterior(log_likelihood, prior_var)
+        if evidence < math.exp(-_LOSS_EVIDENCE):
             # Samples were lost or inserted: the pulses have jumped but their rate has not changed.
-            self.start += float(shifts[likelihood.argmax()])
+            self.start += likeliest
             self._start_var, self._cross = self._start_var + 1, 0.0
             return
-        near /= near.sum()
-        error = float(near @ shifts)
-        kept = min(float(near @ (shifts - error) ** 2 + 0.1) / prior_var, 1.0)
+        kept = min((variance + 0.1) / prior_var, 1.0)
         drift_step = error * self._cross / prior_var
         self.start += error * self._start_var / prior_var - drift_step * self._middle
         self.drift += drift_step

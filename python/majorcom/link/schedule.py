@@ -40,7 +40,9 @@ class Schedule:
         self.data_slots = np.delete(np.arange(frame), slots)
         self.pilot_slots = self.known_slots[: layout.pilot_pulses]
         self.header_slots = self.known_slots[layout.pilot_pulses :]
-        self._patterns: dict[int, Array] = {}
+        # A cycle's worth is small, and drawing it again for each frame is not free.
+        for name in ("header_shuffles", "known_tones", "known_patterns", "offsets"):
+            setattr(self, name, functools.lru_cache(CYCLE_FRAMES)(getattr(self, name)))
 
     @functools.cached_property
     def pilot_tones(self) -> Array:
@@ -85,16 +87,14 @@ class Schedule:
         A tone shows only the sum of its antennas, so the pilots on a tone are drawn again until
         they reach rank L_R there, or the rank that a small codebook allows.
         """
-        if number not in self._patterns:
-            patterns = self._draw_patterns(number, 0)
-            for draw in range(1, _PATTERN_DRAWS):
-                short = self._pilot_ranks(number, patterns) < self._full_rank
-                again = np.flatnonzero(short[self.pilot_tones[number]].any(axis=1))
-                if not len(again):
-                    break
-                patterns[again] = self._draw_patterns(number, draw)[again]
-            self._patterns[number] = patterns
-        return self._patterns[number]
+        patterns = self._draw_patterns(number, 0)
+        for draw in range(1, _PATTERN_DRAWS):
+            short = self._pilot_ranks(number, patterns) < self._full_rank
+            again = np.flatnonzero(short[self.pilot_tones[number]].any(axis=1))
+            if not len(again):
+                break
+            patterns[again] = self._draw_patterns(number, draw)[again]
+        return patterns
 
     def _draw_patterns(self, number: int, draw: int) -> Array:
         count, bound = self.layout.known_pulses, self.codebook.pattern_count
