@@ -224,3 +224,13 @@ def test_receiver_faults_make_no_ghosts(fault):
         "dead antenna": echoes * np.array([[1], [0], [1], [1]]),
     }
     assert_clean(match(USRP4, 256, detect(words, spoiled[fault]), TARGETS))
+
+
+def test_overlap_gives_the_same_reports():
+    words, echoes = capture(1400)
+    results = []
+    for overlap in (False, True):
+        processor = RadarProcessor(USRP4, 355, overlap=overlap)
+        processor.push_words(words)
+        results.append([r.to_dict() for r in processor.process(echoes) + processor.flush()])
+    assert len(results[0]) == 4 and results[0] == results[1]

@@ -163,7 +163,9 @@ def radar(
     inputs = [*sent.files, *heard.files, calibration or "", *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [path for path in (map_path, jsonl) if path])
     loaded = load_calibration(calibration) if calibration else None
-    processor = RadarProcessor(profile, pulses, mode, false_alarms, keep_static, loaded, all_angles)
+    processor = RadarProcessor(
+        profile, pulses, mode, false_alarms, keep_static, loaded, all_angles, overlap=True
+    )
     detections: list[Detection] = []
     last, intervals, usable = None, 0, 0
     with contextlib.ExitStack() as stack:

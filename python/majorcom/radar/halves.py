@@ -1,4 +1,4 @@
-"""Shares one pass over an interval between two cores."""
+"""Shares the work on an interval between two cores."""
 
 import contextlib
 import ctypes
@@ -7,9 +7,11 @@ import os
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
 
 _LEAST_VALUES = 1 << 19
+_Result = TypeVar("_Result")
 
 
 class _Helper:
@@ -33,6 +35,13 @@ def _helper(process: int) -> _Helper:
     return _Helper()
 
 
+def beside(work: Callable[..., _Result], *arguments: object) -> Future[_Result]:
+    """Start a call on another core."""
+    helper = _helper(os.getpid())
+    helper.step_aside()
+    return helper.pool.submit(work, *arguments)
+
+
 def in_halves(work: Callable[[int, int], None], count: int, values: int) -> None:
     """Call `work(first, end)` to cover `count` items, which hold `values` numbers in all.
 
@@ -40,10 +49,9 @@ def in_halves(work: Callable[[int, int], None], count: int, values: int) -> None
     """
     if values < _LEAST_VALUES:
         return work(0, count)
-    helper = _helper(os.getpid())
-    helper.step_aside()
-    other = helper.pool.submit(work, count // 2, count)
+    other = beside(work, count // 2, count)
     work(0, count // 2)
+    # The helper may be busy, or be this very thread.
     if other.cancel():
         work(count // 2, count)
     else:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from concurrent.futures import Future
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from majorcom.radar.figures import (
     MODES,
     radar_figures,
 )
+from majorcom.radar.halves import beside
 from majorcom.radar.intervals import Interval, IntervalAssembler, scratch
 from majorcom.radar.model import EchoModel
 from majorcom.radar.pulses import PulseReader, pulses_from_words
@@ -28,6 +30,8 @@ from majorcom.radar.tracker import Tracker
 
 MAP_CELLS = 64
 """The velocity cells on each side of zero that a report's map holds at least."""
+
+_Prepared = tuple[Residual, EchoModel | None]
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +49,8 @@ class RadarProcessor:
         keep_static: report static echoes, and do not remove them as clutter.
         calibration: of the hardware, if there is any.
         all_angles: search every direction at full sensitivity, not just the transmit beam.
+        overlap: remove the clutter of one interval on a second core while the one before is
+            searched. The reports are the same, but each comes an interval later, or from `flush`.
     """
 
     def __init__(
@@ -56,6 +62,7 @@ class RadarProcessor:
         keep_static: bool = False,
         calibration: Calibration | None = None,
         all_angles: bool = False,
+        overlap: bool = False,
     ) -> None:
         self.profile = profile
         self.pulses = fields.integer(pulses, "pulses", MIN_PULSES, MAX_PULSES)
@@ -79,6 +86,8 @@ class RadarProcessor:
         # Reused, since fresh pages would cost more than the transposition that fills them.
         rows = 2 * profile.interval_samples
         self._samples = scratch((rows * profile.tx_antennas * row_length(self.pulses),))
+        self._spare = scratch(self._samples.shape) if overlap else None
+        self._waiting: tuple[Interval, Future[_Prepared]] | None = None
         self._power = scratch((rows * self.pulses,))
 
     def push_words(self, words: Array, steer_degrees: float | None = None) -> None:
@@ -98,30 +107,51 @@ class RadarProcessor:
         while len(rows[0]):
             used = self.intervals.fill(rows)
             rows = [row[used:] for row in rows]
-            if self.intervals.full:
+            if not self.intervals.full:
+                break
+            if self._spare is None:
                 reports.append(self.analyse(self.intervals.take(self.pulses)))
+                continue
+            earlier = self._waiting
+            if earlier:
+                # Its slots are about to be filled again.
+                earlier[1].result()
+            interval = self.intervals.take(self.pulses, detach=True)
+            self._samples, self._spare = self._spare, self._samples
+            self._waiting = interval, beside(self._prepare, interval, self._samples)
+            if earlier:
+                reports.append(self._search(earlier[0], *earlier[1].result()))
         return reports
 
     def flush(self) -> list[Report]:
         """At the end: the last interval if nine tenths of it came, or the first however short."""
+        earlier, self._waiting = self._waiting, None
+        reports = [self._search(earlier[0], *earlier[1].result())] if earlier else []
         self.intervals.push(self._reader.flush())
         heard = -(-self.intervals.filled // self.profile.interval_samples)
         count = min(heard, self.intervals.queued)
         if count < MIN_PULSES or (self.intervals.cpi and count < 0.9 * self.pulses):
-            return []
+            return reports
         if count < 0.9 * self.pulses:
             _log.warning(f"only {count} pulses came, so the interval is shorter than {self.pulses}")
-        return [self.analyse(self.intervals.take(count))]
+        return [*reports, self.analyse(self.intervals.take(count))]
 
     def analyse(self, interval: Interval) -> Report:
         """The report of one interval, whose samples it overwrites."""
-        profile, count = self.profile, len(interval.slots)
-        residual = Residual(profile, interval, self.keep_static, self._samples)
+        return self._search(interval, *self._prepare(interval, self._samples))
+
+    def _prepare(self, interval: Interval, room: Array) -> _Prepared:
+        residual = Residual(self.profile, interval, self.keep_static, room)
         if not residual.usable:
+            return residual, None
+        return residual, EchoModel(self.profile, interval, residual, self.mode == "narrowband")
+
+    def _search(self, interval: Interval, residual: Residual, model: EchoModel | None) -> Report:
+        profile, count = self.profile, residual.count
+        if model is None:
             return Report(
                 interval.cpi, interval.time, [], self._tracker.update(interval.time, []), None
             )
-        model = EchoModel(profile, interval, residual, self.mode == "narrowband")
         power = self._power[: 2 * count * profile.interval_samples].reshape(-1, 2 * count)
         detector = Detector(model, residual, power, self.all_angles, self.false_alarms)
         figures = radar_figures(profile, count)

@@ -36,12 +36,13 @@ def radar_workload(rng: np.random.Generator) -> Workload:
         simulator.process(synthesizer.process(part)) for part in np.split(words, 4 * INTERVALS)
     ]
     chunks.append(simulator.flush())
-    processor = RadarProcessor(profile, PULSES)
+    processor = RadarProcessor(profile, PULSES, overlap=True)
     figures = radar_figures(profile, PULSES)
 
     def run() -> list[Report]:
         processor.push_words(words)
-        return [report for chunk in chunks for report in processor.process(chunk)]
+        reports = [report for chunk in chunks for report in processor.process(chunk)]
+        return reports + processor.flush()
 
     def check(reports: list[Report]) -> None:
         found = sum(
