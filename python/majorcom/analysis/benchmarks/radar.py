@@ -16,7 +16,7 @@ from majorcom.radar.processor import RadarProcessor
 from majorcom.radar.results import Report
 
 PULSES = 1024
-INTERVALS = 8
+INTERVALS = 16
 
 
 def radar_workload(rng: np.random.Generator) -> Workload:
