@@ -1,7 +1,6 @@
 """The entry point: registers the commands and turns faults into messages and exit codes."""
 
 import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -47,8 +46,8 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        if importlib.util.find_spec(f"majorcom.cli.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"majorcom.cli.{name}"), name))
+        command = getattr(importlib.import_module(f"majorcom.cli.{name}"), name)
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

@@ -1,6 +1,7 @@
 """One frame's known pulses as observations, with the noise that the empty tones show."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _WORSE_TONE = 1.8
 
 
 @inline
-def _power(value: complex) -> float:
+def _power(value: complex) -> Any:
     return np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
 
 
@@ -148,4 +149,5 @@ class Pilots:
         return _compare(values, self.sets, self.patterns, channel, self.gains)
 
     def soundings(self, values: Array) -> Soundings:
-        return Soundings(*_sound(values, self.sets, self.patterns, len(self.gains)), self.sets.size)
+        gram, cross = _sound(values, self.sets, self.patterns, len(self.gains))
+        return Soundings(gram, cross, self.sets.size)

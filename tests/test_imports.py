@@ -1,0 +1,47 @@
+"""Imports run one way, and the public names exist."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import majorcom
+
+PACKAGE = Path(__file__).parents[1] / "python" / "majorcom"
+BELOW = {
+    "": set(),
+    "modulation": set(),
+    "detection": {"modulation"},
+    "link": {"modulation", "detection"},
+    "radar": {"modulation"},
+    "channel": {"modulation"},
+    "io": {"modulation", "radar", "channel"},
+    "analysis": {"modulation", "detection", "link", "radar", "channel", "io"},
+    "cli": {"modulation", "detection", "link", "radar", "channel", "io", "analysis"},
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*(node.module or "").split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", BELOW)
+def test_a_layer_imports_only_what_is_below_it(layer):
+    paths = list((PACKAGE / layer).glob("**/*.py" if layer else "[!_]*.py"))
+    assert paths
+    for path in paths:
+        for name in imported(path):
+            assert name[0] not in ("gnuradio", "pmt"), path
+            if name[0] == "majorcom" and name[1:] and name[1] in BELOW:
+                assert name[1] in BELOW[layer] | {layer}, (path, name)
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = (PACKAGE.parents[1] / "docs" / "api.md").read_text()
+    for name in majorcom.__all__:
+        assert getattr(majorcom, name) is not None
+        assert f"`{name}" in manual

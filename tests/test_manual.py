@@ -1,0 +1,24 @@
+import re
+
+import pytest
+
+from support import manual
+
+
+@pytest.mark.parametrize("page", manual.pages(with_gnuradio=False), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    manual.run_page(page, tmp_path)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), (target, anchor)
+    assert page.name == "README.md" or f"docs/{page.name}" in manual.PAGES[0].read_text()
