@@ -68,14 +68,14 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line at `index`, which may lie outside the array."""
+    """Ask for the cache line at `index`, for one use; it may lie outside the array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, word = cgutils.voidptr_t, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         address = builder.bitcast(_address(context, builder, signature.args, values), pointer)
-        builder.call(function, [address, word(0), word(3), word(1)])
+        builder.call(function, [address, word(0), word(0), word(1)])
         return context.get_dummy_value()
 
     return types.void(array, index), generate
@@ -126,6 +126,37 @@ def add_up(_: Any, lanes: Any) -> Any:
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float32(_LANES), generate
+
+
+@intrinsic
+def interleave(_: Any, left: Any, right: Any) -> Any:
+    """The lanes of two vectors in turn, as two vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
+        masks = map(ir.VectorType(ir.IntType(32), WIDTH), (order[:WIDTH], order[WIDTH:]))
+        halves = [builder.shuffle_vector(*values, mask) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(left, 2)(left, right), generate
+
+
+@inline
+def transpose(squares: Array) -> None:
+    """Transposes squares[0] of (2, WIDTH, WIDTH) by four perfect shuffles, through squares[1]."""
+    for turn in range(4):
+        for i in range(WIDTH // 2):
+            upper, lower = load(squares, (turn % 2, i)), load(squares, (turn % 2, i + WIDTH // 2))
+            low, high = interleave(upper, lower)
+            store(squares, (1 - turn % 2, 2 * i), low)
+            store(squares, (1 - turn % 2, 2 * i + 1), high)
+
+
+@inline
+def pair_sums(left: Any, right: Any) -> Any:
+    """Half-way to the sums of two vectors, which end up in the even and the odd lanes."""
+    low, high = interleave(left, right)
+    return low + high
 
 
 @inline

@@ -15,12 +15,13 @@ from majorcom.errors import InputError
 from majorcom.profile import Profile
 
 from . import lifecycle
+from .buffers import buffer_view
 
 DONE = -1
 PRODUCED = -2
 """Returned by `transfer` after it has called `produce` for each port itself."""
 
-BUFFER_BYTES = 1 << 20
+BUFFER_BYTES = 1 << 22
 """Each call into Python costs tens of microseconds, which default buffers cannot amortise."""
 
 _log = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Block(gr.basic_block):
 
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
         gr.basic_block.__init__(self, f"majorcom_{name}", list(inputs), list(outputs))
+        self._kinds = [[np.dtype(kind) for kind in ports] for ports in (inputs, outputs)]
         self._run: lifecycle.Run | None = None
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._out_ports: dict[str, Any] = {}
@@ -153,6 +155,12 @@ class Block(gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
+
+    def handle_general_work(self, room: int, counts: list[int], sources: Any, sinks: Any) -> int:
+        """What the runtime calls, with the addresses of its buffers."""
+        inputs = list(map(buffer_view, sources, self._kinds[0], counts))
+        outputs = list(map(buffer_view, sinks, self._kinds[1], [room] * len(sinks)))
+        return self.general_work(inputs, outputs)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._run is not None and self._run.error is not None:

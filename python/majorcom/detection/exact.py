@@ -23,7 +23,17 @@ from majorcom.detection.base import (
 from majorcom.detection.tables import insert, sub_arrays
 from majorcom.errors import InputError
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, aligned, any_greater, load, splat, store, where_greater
+from majorcom.lanes import (
+    WIDTH,
+    aligned,
+    any_greater,
+    load,
+    padded,
+    splat,
+    store,
+    transpose,
+    where_greater,
+)
 from majorcom.modulation.codebook import MAX_TABLE_ROWS, Codebook
 
 MAX_WORDS = 1 << 24
@@ -38,6 +48,21 @@ def _gather(rows: Array, first: int, out: Array) -> None:
     for i in range(rows.shape[1]):
         for lane in range(WIDTH):
             out[i, lane] = rows[np.uint64(min(first + lane, len(rows) - 1)), i]
+
+
+@inline
+def _scatter(values: Array, squares: Array, rows: Array, first: int, lanes: int) -> None:
+    """The inverse of `_gather`, for the first `lanes` lanes."""
+    whole = rows.shape[1] // WIDTH * WIDTH
+    for start in range(0, whole, WIDTH):
+        for i in range(WIDTH):
+            store(squares, (0, i), load(values, start + i))
+        transpose(squares)
+        for lane in range(lanes):
+            store(rows, (first + lane, start), load(squares, (0, lane)))
+    for lane in range(lanes):
+        for i in range(whole, rows.shape[1]):
+            rows[first + lane, i] = values[i, lane]
 
 
 @inline
@@ -129,7 +154,8 @@ def _search(
     energies = aligned((channels, len(members), WIDTH))
     terms = aligned((tones, len(members), WIDTH))
     matched = aligned((tx, WIDTH))
-    row, scaled = aligned((patterns, WIDTH)), aligned((patterns, WIDTH))
+    row, squares = aligned((patterns, WIDTH)), aligned((2, WIDTH, WIDTH))
+    scaled = aligned((patterns if keep else padded(metrics.shape[1]), WIDTH))
     flat_a, flat_h, last = a.reshape(-1, WIDTH), h.reshape(-1, WIDTH), len(groups) - 1
     floors = np.empty((2, WIDTH), np.float32)
     for first in range(0, len(amplitudes), WIDTH):
@@ -164,11 +190,8 @@ def _search(
                 continue
             for pattern in range(patterns):
                 metric = load(row, pattern) + load(terms, (tone, groups[last, pattern]))
-                store(scaled, pattern, metric * splat(scale))
+                store(scaled, pattern if keep else word + pattern, metric * splat(scale))
             if keep == 0:
-                for lane in range(lanes):
-                    for pattern in range(patterns):
-                        metrics[first + lane, np.uint64(word + pattern)] = scaled[pattern, lane]
                 continue
             for pattern in range(patterns):
                 if any_greater(load(scaled, pattern), floor):
@@ -177,6 +200,8 @@ def _search(
                         insert(metrics, best, first + lane, scaled[pattern, lane], word + pattern)
                         floors[0, lane] = metrics[first + lane, keep - 1]
                     floor = load(floors, 0)
+        if keep == 0:
+            _scatter(scaled, squares, metrics, first, lanes)
         if keep == 1:
             store(floors, 1, winner)
             for lane in range(lanes):

@@ -116,7 +116,7 @@ class FrameDemapper:
             table, patterns = np.ascontiguousarray(metrics), codebook.pattern_count
             odds = np.empty((len(metrics), tone_bits + pattern_bits), np.float32)
             _table_odds(table, patterns, tone_offsets, pattern_offsets, tone_bits, odds)
-            return np.log(odds).clip(-MAX_LLR, MAX_LLR)
+            return np.minimum(np.maximum(np.log(odds), -MAX_LLR), MAX_LLR)
         tone_ranks, pattern_ranks = codebook.ranks(likelihoods.words)
         tone_labels = (tone_ranks - tone_offsets[:, None]) % codebook.tone_set_count
         pattern_labels = (pattern_ranks - pattern_offsets[:, None]) % codebook.pattern_count

@@ -6,10 +6,12 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, add_up, aligned, load, prefetch, splat, store
+from majorcom.lanes import WIDTH, add_up, aligned, load, pair_sums, prefetch, splat, store
 from majorcom.profile import Profile
 
 _ABSURD_ENERGY = 1e30
+_GROUP = 4
+"""Tones filtered together: their real and imaginary parts fill eight accumulators."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,26 @@ def _copy(row: Array, begin: int, size: int, window: Array, column: int) -> None
         window[np.uint64(column + i)] = row[np.uint64(begin + i)]
 
 
+@inline
+def _filter(window: Array, first: int, taps: Array, out: Array) -> None:
+    """For each group of tones, a vector whose two halves add up to its four amplitudes."""
+    for g in range(len(taps)):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
+        for i in range(taps.shape[1]):
+            x = load(window, first + i * WIDTH)
+            s0 += x * load(taps, (g, i, 0))
+            s1 += x * load(taps, (g, i, WIDTH))
+            s2 += x * load(taps, (g, i, 2 * WIDTH))
+            s3 += x * load(taps, (g, i, 3 * WIDTH))
+            s4 += x * load(taps, (g, i, 4 * WIDTH))
+            s5 += x * load(taps, (g, i, 5 * WIDTH))
+            s6 += x * load(taps, (g, i, 6 * WIDTH))
+            s7 += x * load(taps, (g, i, 7 * WIDTH))
+        real = pair_sums(pair_sums(s0, s4), pair_sums(s2, s6))
+        imaginary = pair_sums(pair_sums(s1, s5), pair_sums(s3, s7))
+        store(out, g * WIDTH, pair_sums(real, imaginary))
+
+
 @kernel(
     "i8(f4[::1], i8, i8[::1], UniTuple(i8, 4), f4[:, :, ::1], f4[:, ::1], c8[:, :], f4[:, ::1])",
     writes=["state", "amplitudes", "kept"],
@@ -70,11 +92,11 @@ def _scan(
     length, guard, quiet, quiet_lead = gate
     width = length + 2 * guard
     window, sums, squares = state[0], state[1], state[2]
-    live = 0
+    live, spare = 0, np.empty(len(taps) * WIDTH, np.float32)
     for n in range(np.searchsorted(starts, origin - length - guard, "right"), len(starts)):
         pulse = 2 * (starts[n] - origin)
         # The processor cannot guess these short runs, and would wait on memory for each.
-        ahead = 2 * (starts[min(n + 2, len(starts) - 1)] - origin)
+        ahead = 2 * (starts[min(n + 4, len(starts) - 1)] - origin)
         for i in range(0, 2 * width + WIDTH, WIDTH):
             prefetch(row, ahead - 2 * guard + i)
         for i in range(0, 2 * quiet + WIDTH, WIDTH):
@@ -89,21 +111,22 @@ def _scan(
         # Silence, NaNs and absurd values all leave zeros, which mark a pulse as not received.
         if 0 < add_up(total) < _ABSURD_ENERGY:
             live += 1
+            _filter(window, 2 * guard, taps, spare)
+            for m in range(amplitudes.shape[1]):
+                at = np.uint64(m // _GROUP * WIDTH + m % _GROUP * 2)
+                amplitudes[n, m] = complex(
+                    spare[at] + spare[at + np.uint64(8)],
+                    spare[at + np.uint64(1)] + spare[at + np.uint64(9)],
+                )
+            for i in range(2 * length if n < len(kept) else 0):
+                kept[n, i] = window[2 * guard + i]
             for i in range(0, len(window), WIDTH):
                 values = load(window, i)
                 store(sums, i, load(sums, i) + values)
                 store(squares, i, load(squares, i) + values * values)
-            for m in range(len(taps)):
-                real, imaginary = splat(0), splat(0)
-                for i in range(0, taps.shape[2], WIDTH):
-                    values = load(window, 2 * guard + i)
-                    real += values * load(taps, (m, 0, i))
-                    imaginary += values * load(taps, (m, 1, i))
-                amplitudes[n, m] = complex(add_up(real), add_up(imaginary))
-            if n < len(kept):
-                _copy(window, 2 * guard, 2 * length, kept[n], 0)
-        for i in range(0, len(window), WIDTH):
-            store(window, i, splat(0))
+                store(window, i, splat(0))
+        else:
+            window[:] = 0
     return live
 
 
@@ -130,10 +153,13 @@ def _aligned(a: int, b: int, c: int) -> Array:
 
 def tone_taps(filters: Array) -> Array:
     """Complex filters, shape (M, L_T), in the form that a `GateReader` applies."""
-    taps = _aligned(len(filters), 2, -(-2 * filters.shape[1] // WIDTH) * WIDTH)
-    pairs = taps.view(np.complex64)[..., : filters.shape[1]]
-    pairs[:, 0] = filters.conj()
+    groups, vectors = -(-len(filters) // _GROUP), -(-2 * filters.shape[1] // WIDTH)
+    pairs = np.zeros((groups * _GROUP, 2, vectors * WIDTH // 2), np.complex64)
+    pairs[: len(filters), 0, : filters.shape[1]] = filters.conj()
     pairs[:, 1] = 1j * pairs[:, 0]
+    floats = pairs.view(np.float32).reshape(groups, 2 * _GROUP, vectors, WIDTH)
+    taps = _aligned(groups, vectors, 2 * _GROUP * WIDTH)
+    taps[:] = floats.transpose(0, 2, 1, 3).reshape(taps.shape)
     return taps
 
 
@@ -161,7 +187,7 @@ class GateReader:
         self._starts, self._taps = starts, taps
         self.end = int(starts[-1]) + gate.length + gate.guard
         self.looks = 0
-        self.amplitudes = np.zeros((len(starts), len(taps), antennas), np.complex64)
+        self.amplitudes = np.zeros((len(starts), self._profile.tones, antennas), np.complex64)
         self.kept = np.zeros((antennas, keep, gate.length), np.complex64)
 
     def read(self, rows: list[Array]) -> None:

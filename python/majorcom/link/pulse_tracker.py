@@ -14,7 +14,7 @@ from majorcom.profile import Profile
 
 _LOSS_EVIDENCE = 12.0
 _MAX_SILENT_PULSES = 4096
-_SPECTRUM_EVERY = 8
+_SPECTRUM_EVERY = 24
 _SPECTRUM_PULSES = 32
 
 

@@ -13,10 +13,9 @@ from scipy.linalg.lapack import ztrtri
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
+from majorcom.lanes import WIDTH, aligned, load, padded, splat, store, transpose
 from majorcom.profile import Profile
 from majorcom.radar.halves import in_halves
-from majorcom.radar.shuffles import transpose
 
 
 def clutter_pulses(profile: Profile) -> int:

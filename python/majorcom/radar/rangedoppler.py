@@ -7,12 +7,11 @@ from scipy import fft
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.lanes import WIDTH, aligned, load, padded, splat, store
+from majorcom.lanes import WIDTH, aligned, interleave, load, padded, splat, store
 from majorcom.radar.halves import in_halves
 from majorcom.radar.intervals import scratch
 from majorcom.radar.model import EchoModel, Point
 from majorcom.radar.residual import Run
-from majorcom.radar.shuffles import interleave
 
 _BLOCK_BYTES = 1 << 19
 
