@@ -13,6 +13,7 @@ from majorcom.errors import InputError
 from majorcom.modulation.codebook import Codebook
 from majorcom.radar.calibration import Calibration
 from majorcom.radar.processor import RadarProcessor
+from majorcom.radar.search import Searcher
 from support.echoes import match, noisy, plain_echoes
 from support.grc import compile_flowgraph, run_flowgraph
 from support.radar import USRP4
@@ -80,20 +81,20 @@ def test_calibration_by_message(caplog):
 
 
 def test_a_busy_live_radar_drops_intervals_and_holds_nothing_up(monkeypatch):
-    graph, analyse, consumed = Graph(live=True), RadarProcessor.analyse, threading.Event()
+    graph, analyse, consumed = Graph(live=True), Searcher.search, threading.Event()
 
     def stuck(processor, interval):
         assert consumed.wait(60)
         return analyse(processor, interval)
 
-    monkeypatch.setattr(RadarProcessor, "analyse", stuck)
+    monkeypatch.setattr(Searcher, "search", stuck)
     graph.start()
     for _ in range(3000):
-        if graph.radar.dropped == 2 or consumed.wait(0.01):
+        if graph.radar.dropped or consumed.wait(0.01):
             break
     consumed.set()
     graph.wait()
-    assert (graph.radar.intervals, graph.radar.dropped) == (1, 2)
+    assert (graph.radar.intervals, graph.radar.dropped) == (2, 1)
     assert match(USRP4, 128, graph.radar.report.detections, TARGETS) == ([True, True], [])
 
 

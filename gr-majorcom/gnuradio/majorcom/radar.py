@@ -1,7 +1,6 @@
 """The Radar block."""
 
 import logging
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, TextIO
 
@@ -16,9 +15,9 @@ from majorcom.errors import InputError
 from majorcom.io.calibration import load_calibration
 from majorcom.profile import Profile
 from majorcom.radar.figures import DEFAULT_FALSE_ALARMS, DEFAULT_PULSES, MODES
-from majorcom.radar.intervals import Interval
-from majorcom.radar.processor import MAP_CELLS, RadarProcessor
+from majorcom.radar.processor import RadarProcessor
 from majorcom.radar.results import RangeDopplerMap, Report
+from majorcom.radar.search import MAP_CELLS
 from majorcom.textfile import StrPath
 
 from .base import Block, checked_profile, vector
@@ -52,7 +51,6 @@ class Radar(Block):
     Args:
         calibration: a file; one may also come as a message, and applies from the next interval.
         hardware: warn if intervals are processed without a calibration.
-        live: process in another thread, and drop the intervals that come while it is busy.
         jsonl: a file that gets a line of JSON per interval, as it happens.
 
     The other arguments are those of `RadarProcessor`.
@@ -60,7 +58,6 @@ class Radar(Block):
     Attributes:
         report: the last one, or None.
         intervals: processed so far.
-        dropped: intervals that were not.
     """
 
     def __init__(
@@ -80,18 +77,15 @@ class Radar(Block):
         refuse_overwrite([calibration], [jsonl])
         loaded = load_calibration(calibration) if calibration else None
         self._processor = RadarProcessor(
-            profile, pulses, mode, false_alarms, keep_static, loaded, all_angles
+            profile, pulses, mode, false_alarms, keep_static, loaded, all_angles, live=live
         )
         super().__init__("radar", [vector(np.int16, antennas), *[np.complex64] * antennas])
         self.report: Report | None = None
-        self.intervals = self.dropped = 0
+        self.intervals = 0
         self._uncalibrated = fields.flag(hardware, "hardware") and loaded is None
-        self._live = fields.flag(live, "live")
         self._path = jsonl
         self._opened = ExitStack()
         self._lines: TextIO | None = None
-        self._worker: ThreadPoolExecutor | None = None
-        self._job: Future[None] | None = None
         # The runtime ends a sink as soon as one input is finished and empty, so the last word
         # that was read is left in the buffer until the echoes have caught up.
         self._held = 0
@@ -99,6 +93,11 @@ class Radar(Block):
         self.add_input_port("calibration", self._calibrate)
         for port in ("detections", "tracks", "map"):
             self.add_output_port(port)
+
+    @property
+    def dropped(self) -> int:
+        """Intervals that came while a live radar was busy."""
+        return self._processor.dropped
 
     def _calibrate(self, message: Any) -> None:
         self._processor.intervals.calibrate(message_calibration(message, self._processor.profile))
@@ -113,8 +112,6 @@ class Radar(Block):
                 self._lines = self._opened.enter_context(file)
             except OSError as error:
                 raise InputError(f"cannot write {self._path}: {error.strerror}") from None
-        if self._live:
-            self._worker = self._opened.enter_context(ThreadPoolExecutor(1, "majorcom_radar"))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._processor.intervals.covered:
@@ -133,28 +130,12 @@ class Radar(Block):
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._read_words(inputs[0])
-        assembler = self._processor.intervals
-        count = min(assembler.covered, *map(len, inputs[1:]))
-        used = assembler.fill([items[:count] for items in inputs[1:]])
+        count = min(self._processor.intervals.covered, *map(len, inputs[1:]))
+        for report in self._processor.process([items[:count] for items in inputs[1:]]):
+            self._announce(report)
         for port in range(1, len(inputs)):
-            self.consume(port, used)
-        if assembler.full:
-            self._dispatch()
+            self.consume(port, count)
         return 0
-
-    def _dispatch(self) -> None:
-        busy = self._job is not None and not self._job.done()
-        interval = self._processor.intervals.take(self._processor.pulses, self._live and not busy)
-        if busy:
-            self.dropped += 1
-        elif self._worker:
-            self._job = self._worker.submit(self._analyse, interval)
-        else:
-            self._analyse(interval)
-
-    def _analyse(self, interval: Interval) -> None:
-        with self.guard():
-            self._announce(self._processor.analyse(interval))
 
     def _announce(self, report: Report) -> None:
         if self._uncalibrated:
@@ -174,10 +155,6 @@ class Radar(Block):
                 self.publish(port, to_pmt(head | extra | {port: values[port]}))
         if report.map is not None and self.has_listener("map"):
             self.publish("map", _map_message(head, report.map))
-
-    def halt(self) -> None:
-        if self._job:
-            self._job.result()
 
     def finish(self) -> None:
         for report in self._processor.flush():

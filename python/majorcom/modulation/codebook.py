@@ -69,7 +69,9 @@ class Codebook:
     def split(self, words: Array) -> tuple[Array, Array]:
         """The tone sets and the patterns of legal words."""
         sets = np.sort(words, axis=-1)[..., self._slot_starts]
-        patterns = (words[..., None] > sets[..., None, :]).sum(axis=-1, dtype=np.int16)
+        patterns = np.zeros(words.shape, np.int16)
+        for slot in range(sets.shape[-1] - 1):
+            patterns += words > sets[..., slot, None]
         return sets, patterns
 
     def ranks(self, words: Array) -> tuple[Array, Array]:

@@ -5,7 +5,6 @@ is linear in what was sent: each sample of a slot is a sum of one fixed response
 tone. Least squares over the interval finds those responses, and needs no calibration.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
 from majorcom.lanes import WIDTH, aligned, load, padded, splat, store, transpose
 from majorcom.profile import Profile
-from majorcom.radar.halves import in_halves
 
 
 def clutter_pulses(profile: Profile) -> int:
@@ -40,7 +38,7 @@ def _combine(
 
 
 @kernel(
-    "void(f4[:, :, ::1], f4, i8[:, ::1], c8[:, ::1], c8[:, ::1], f4[:, :, ::1], i8, i8)",
+    "void(f4[:, :, ::1], f4, i8[:, ::1], c8[:, ::1], c8[:, ::1], f4[:, :, ::1])",
     writes=["out"],
 )
 def _filter(
@@ -50,10 +48,8 @@ def _filter(
     weights: Array,
     whitener: Array,
     out: Array,
-    low: int,
-    high: int,
 ) -> None:
-    """out[c, :, n] = scale (rows - X W^H W X^H rows)[n, :, c], for vectors `low` to `high` of c.
+    """out[c, :, n] = scale (rows - X W^H W X^H rows)[n, :, c].
 
     X[n, columns[n]] = weights[n], and W is the lower triangular `whitener`. Each vector of columns
     stays in cache from the first sum to the transposition.
@@ -63,7 +59,7 @@ def _filter(
     sums, white = aligned((size, 2, WIDTH)), aligned((size, 2, WIDTH))
     adjoint = np.ascontiguousarray(np.conj(whitener).T)
     every = np.arange(size).repeat(size).reshape(size, size).T.copy()
-    for first in range(low * WIDTH, high * WIDTH, WIDTH):
+    for first in range(0, rows.shape[2], WIDTH):
         sums[:] = 0
         for n in range(count):
             store(tile, (n, 0), load(rows, (n, 0, first)) * factor)
@@ -153,7 +149,4 @@ class StaticFilter:
 
         The last axis of each is padded to whole vectors.
         """
-        work = functools.partial(
-            _filter, rows, scale, self._columns, self._weights, self._whitener, out
-        )
-        in_halves(work, rows.shape[2] // WIDTH, rows.size)
+        _filter(rows, scale, self._columns, self._weights, self._whitener, out)

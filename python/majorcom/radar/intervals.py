@@ -63,7 +63,10 @@ def _store(row: Array, antenna: int, position: int, interval: int, slots: Array)
 class IntervalAssembler:
     """Collects pulses and samples independently; either may be pushed in chunks of any length."""
 
-    def __init__(self, profile: Profile, pulses: int, calibration: Calibration) -> None:
+    def __init__(
+        self, profile: Profile, pulses: int, calibration: Calibration, kept: int = 0
+    ) -> None:
+        """The last `kept` intervals taken stay intact while the next is filled."""
         antennas, length = profile.tx_antennas, profile.interval_samples
         if pulses * antennas * length > MAX_INTERVAL_VALUES:
             raise InputError(
@@ -80,7 +83,7 @@ class IntervalAssembler:
         self._queue: deque[Pulses] = deque()
         shape = (pulses, 2, antennas * length + -(antennas * length) % WIDTH)
         self._slots = scratch(shape)
-        self._spare: Array | None = None
+        self._spares = deque(scratch(shape) for _ in range(kept))
         self._skip = self._shift = 0
         self.calibrate(calibration)
 
@@ -135,11 +138,10 @@ class IntervalAssembler:
         self._write([row[skipped : skipped + count] for row in rows])
         return skipped + count
 
-    def take(self, count: int, detach: bool = False) -> Interval:
+    def take(self, count: int, keep: bool = True) -> Interval:
         """The first `count` pulses of the current interval, with zeros for samples yet to come.
 
-        Its `slots` are overwritten by the next `fill`; with `detach`, only after the next
-        detached interval has been taken.
+        Without `keep`, it does not count among the `kept` ones, and the next `fill` overwrites it.
         """
         if self.queued < count:
             raise InputError(
@@ -160,9 +162,9 @@ class IntervalAssembler:
         time = (self.cpi * self.pulses + count / 2) * self.profile.pulse_interval
         pulses = Pulses(*map(np.concatenate, zip(*parts, strict=True)))
         interval = Interval(self.cpi, time, pulses, self._slots[:count], self._calibration)
-        if detach:
-            spare = scratch(self._slots.shape) if self._spare is None else self._spare
-            self._slots, self._spare = spare, self._slots
+        if keep:
+            self._spares.append(self._slots)
+            self._slots = self._spares.popleft()
         self.cpi += 1
         self._start()
         return interval

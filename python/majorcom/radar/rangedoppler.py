@@ -8,7 +8,6 @@ from scipy import fft
 from majorcom.arrays import Array
 from majorcom.jit import kernel
 from majorcom.lanes import WIDTH, aligned, interleave, load, padded, splat, store
-from majorcom.radar.halves import in_halves
 from majorcom.radar.intervals import scratch
 from majorcom.radar.model import EchoModel, Point
 from majorcom.radar.residual import Run
@@ -17,7 +16,7 @@ _BLOCK_BYTES = 1 << 19
 
 
 @kernel(
-    "void(f4[:, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, :, ::1], i8, i8, i8, i8, "
+    "void(f4[:, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, :, ::1], i8, i8, "
     "f4[:, :, :, ::1], f4[:, :, ::1])",
     writes=["state", "out"],
 )
@@ -26,8 +25,6 @@ def _compress(
     tones: Array,
     beams: Array,
     length: int,
-    origin: int,
-    done: int,
     first: int,
     state: Array,
     out: Array,
@@ -35,13 +32,13 @@ def _compress(
     """out[i, b] = the conjugate of beam b's output for each pulse, at the delay `first` + i.
 
     The other arrays have a first axis of vectors of pulses, and last axes (2, WIDTH). `state`
-    (K L_R) holds each element's correlation with each tone of a pulse at the delay `done`, and is
-    advanced; no sample before `origin` has entered it. `tones` (2 K) has a step of each tone and
+    (K L_R) holds each element's correlation with each tone of a pulse at the delay before `first`;
+    it starts as zeros, and is advanced. `tones` (2 K) has a step of each tone and
     its conjugate at the pulse's last sample. `beams` is (B, K L_R).
     """
     antennas, interval = samples.shape[:2]
     zero = splat(np.float32(0))
-    for delay in range(done + 1, first + len(out)):
+    for delay in range(first or 1 - length, first + len(out)):
         later, row = divmod(delay + length - 1, interval)
         for tile in range(len(state)):
             n = tile * WIDTH
@@ -52,7 +49,7 @@ def _compress(
                 for r in range(antennas):
                     i = k * antennas + r
                     u, v = load(state, (tile, i, 0)), load(state, (tile, i, 1))
-                    if delay > origin:
+                    if delay > 0:
                         u -= load(samples, (r, delay - 1, 0, n))
                         v -= load(samples, (r, delay - 1, 1, n))
                     x, y = load(samples, (r, row, 0, pulse)), load(samples, (r, row, 1, pulse))
@@ -138,20 +135,14 @@ def range_doppler(model: EchoModel, samples: Array, sines: list[float], power: A
     weights = _tiles(np.hstack(beams)).reshape(len(tones), len(beams), -1, 2, WIDTH)
     rows = max(_BLOCK_BYTES // (8 * count * len(beams)), 4)
     means = np.empty((interval, len(beams)), np.float32)
-
-    def work(low: int, high: int) -> None:
-        state = scratch(weights[:, 0].shape)
-        block = scratch((rows, len(beams), 2 * samples.shape[3]))
-        done = low - length
-        for first in range(low, high, rows):
-            out = block[: high - first]
-            _compress(samples, tones, weights, length, low, done, first, state, out)
-            done = first + len(out) - 1
-            pulses = out.view(np.complex64)[..., :count]
-            spectra = fft.fft(pulses, overwrite_x=True)
-            if not np.may_share_memory(spectra, pulses):
-                pulses[:] = spectra
-            _detect(out, power[first:], means[first:])
-
-    in_halves(work, interval, samples.size)
+    state = scratch(weights[:, 0].shape)
+    block = scratch((rows, len(beams), 2 * samples.shape[3]))
+    for first in range(0, interval, rows):
+        out = block[: interval - first]
+        _compress(samples, tones, weights, length, first, state, out)
+        pulses = out.view(np.complex64)[..., :count]
+        spectra = fft.fft(pulses, overwrite_x=True)
+        if not np.may_share_memory(spectra, pulses):
+            pulses[:] = spectra
+        _detect(out, power[first:], means[first:])
     return means

@@ -4,14 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import sgemm
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.lanes import WIDTH, add_up, load, splat, where_greater
+from majorcom.lanes import WIDTH, add_up, load, splat, store, where_greater
 from majorcom.profile import Profile
 from majorcom.radar.clutter import StaticFilter
-from majorcom.radar.intervals import Interval
+from majorcom.radar.intervals import Interval, scratch
 
 
 class Run(NamedTuple):
@@ -60,16 +59,25 @@ def _place(slow: Array, first: int, end: int, later: int, heard: Array, rows: Ar
             rows[n, 0, m], rows[n, 1, m] = slow[n - later, m].real, slow[n - later, m].imag
 
 
-@kernel("f4[:, :, ::1](c16[:, :, :])")
-def _as_real(matrices: Array) -> Array:
-    """The real matrices that act on alternating I and Q as these complex ones do."""
-    count, rows, columns = matrices.shape
-    real = np.empty((count, 2 * rows, 2 * columns), np.float32)
-    for index, i, j in np.ndindex(count, rows, columns):
-        value = matrices[index, i, j]
-        real[index, 2 * i, 2 * j] = real[index, 2 * i + 1, 2 * j + 1] = value.real
-        real[index, 2 * i + 1, 2 * j], real[index, 2 * i, 2 * j + 1] = value.imag, -value.imag
-    return real
+@kernel("void(c8[:, :, ::1], f4[:, :, ::1], i8, f4[:, :, :, ::1])", writes=["samples"])
+def _add_products(fast: Array, slow: Array, first: int, samples: Array) -> None:
+    """samples[r, first + t, :, n] += the sum over tones m of fast[r, t, m] slow[m, :, n]."""
+    width = samples.shape[3]
+    for r, t in np.ndindex(fast.shape[0], fast.shape[1]):
+        row = (r, first + t)
+        # Two vectors at a time share each tone's factor; an odd last one is the row's spare.
+        for n in range(0, width - WIDTH, 2 * WIDTH):
+            a = b = c = d = e = f = g = h = splat(0)
+            for m in range(len(slow)):
+                real, imag = splat(fast[r, t, m].real), splat(fast[r, t, m].imag)
+                x, y = load(slow, (m, 0, n)), load(slow, (m, 1, n))
+                u, v = load(slow, (m, 0, n + WIDTH)), load(slow, (m, 1, n + WIDTH))
+                a, b, c, d = a + real * x, b + imag * y, c + real * y, d + imag * x
+                e, f, g, h = e + real * u, f + imag * v, g + real * v, h + imag * u
+            store(samples, (*row, 0, n), load(samples, (*row, 0, n)) + a - b)
+            store(samples, (*row, 1, n), load(samples, (*row, 1, n)) + c + d)
+            store(samples, (*row, 0, n + WIDTH), load(samples, (*row, 0, n + WIDTH)) + e - f)
+            store(samples, (*row, 1, n + WIDTH), load(samples, (*row, 1, n + WIDTH)) + g + h)
 
 
 class Residual:
@@ -115,14 +123,11 @@ class Residual:
         """
         _, interval, _, width = self.samples.shape
         start, length, tones = run.start - lead, fast.shape[1], slow.shape[1]
-        filtered = np.zeros((tones, 2, width), np.float32)
+        filtered = scratch((tones, 2, width))
         for later in range(start // interval, (start + length - 1) // interval + 1):
             offset = start - later * interval
             low, high = max(offset, 0), min(offset + length, interval)
             _place(slow, run.first, run.end, later, self.heard, self._rows)
             self.filter.apply(self._rows, 1.0, filtered)
-            left = filtered.reshape(-1, width).T
-            for right, out in zip(
-                _as_real(fast[:, low - offset : high - offset]), self.samples, strict=True
-            ):
-                sgemm(1, left, right.T, 1, out[low:high].reshape(-1, width).T, overwrite_c=True)
+            part = np.ascontiguousarray(fast[:, low - offset : high - offset], np.complex64)
+            _add_products(part, filtered, low, self.samples)

@@ -16,13 +16,13 @@ from majorcom.radar.processor import RadarProcessor
 from majorcom.radar.results import Report
 
 PULSES = 1024
-INTERVALS = 16
+INTERVALS = 32
 
 
 def radar_workload(rng: np.random.Generator) -> Workload:
     """Consecutive `usrp4` intervals of the example scene, with its weak target 20 dB down.
 
-    As in any stream, most intervals start from the targets of the one before.
+    As in any stream, most intervals start from the targets of an earlier one.
     """
     profile, scene = load_profile("usrp4"), load_scene("example")
     targets = [
