@@ -109,7 +109,7 @@ def test_an_idle_transmitter_keeps_pulsing_and_steers_on_a_frame_boundary(staged
 
     steering, head, sink = (
         Steering("s", [np.complex64], []),
-        blocks.head(8, 12 * frame),
+        blocks.head(8, 20 * frame),
         blocks.vector_sink_c(),
     )
     rest = blocks.null_sink(8)
@@ -119,7 +119,7 @@ def test_an_idle_transmitter_keeps_pulsing_and_steers_on_a_frame_boundary(staged
     top.connect((chain[-1], 3), (rest, 1))
     top.run()
     # A pulse starts at phase 0, so its first sample is the antenna's steering weight.
-    weights = np.reshape(sink.data()[:: PROFILE.interval_samples], (12, -1))
+    weights = np.reshape(sink.data()[:: PROFILE.interval_samples], (20, -1))
     steered = np.abs(weights - 1j) < 0.01
     assert (steered | (np.abs(weights - 1) < 1e-6)).all()
     assert (steered.all(axis=1) == steered.any(axis=1)).all()

@@ -202,8 +202,9 @@ def test_bad_streams_are_explained():
         RadarProcessor(USRP4, 256).process(capture()[1])
 
 
-def test_an_earlier_interval_leaves_no_ghosts_when_the_scene_changes():
-    rng, processor = np.random.default_rng(6), RadarProcessor(USRP4, 256)
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_an_earlier_interval_leaves_no_ghosts_when_the_scene_changes(seed):
+    rng, processor = np.random.default_rng(seed), RadarProcessor(USRP4, 256)
     jumped = [(r + 9, v + 11, a, size) for r, v, a, size in TARGETS]
     on_lobes = [(r + 120, v, a, 3 * size) for r, v, a, size in jumped]
     for targets in (TARGETS, TARGETS, jumped, on_lobes, TARGETS[:1], []):

@@ -21,7 +21,8 @@ DONE = -1
 PRODUCED = -2
 """Returned by `transfer` after it has called `produce` for each port itself."""
 
-BUFFER_BYTES = 1 << 22
+SAMPLE_BUFFER_BYTES = 1 << 22
+BUFFER_BYTES = 1 << 20
 """Each call into Python costs tens of microseconds, which default buffers cannot amortise."""
 
 _log = logging.getLogger(__name__)
@@ -65,7 +66,8 @@ class Block(gr.basic_block):
             # Whole pages of items: the runtime warns when it has to round a buffer up itself.
             size = np.dtype(kind).itemsize
             granule = 4096 // int(np.gcd(4096, size))
-            self.set_min_output_buffer(port, -(-BUFFER_BYTES // (size * granule)) * granule)
+            wanted = SAMPLE_BUFFER_BYTES if kind is np.complex64 else BUFFER_BYTES
+            self.set_min_output_buffer(port, -(-wanted // (size * granule)) * granule)
 
     def open(self) -> None:
         pass

@@ -12,8 +12,10 @@ from scipy.linalg.lapack import ztrtri
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, aligned, load, padded, splat, store, transpose
+from majorcom.lanes import WIDTH, aligned, load, padded, prefetch, splat, store, transpose
 from majorcom.profile import Profile
+
+_AHEAD = 12
 
 
 def clutter_pulses(profile: Profile) -> int:
@@ -62,10 +64,12 @@ def _filter(
     for first in range(0, rows.shape[2], WIDTH):
         sums[:] = 0
         for n in range(count):
-            store(tile, (n, 0), load(rows, (n, 0, first)) * factor)
-            store(tile, (n, 1), load(rows, (n, 1, first)) * factor)
-        for n in range(count):
-            x, y = load(tile, (n, 0)), load(tile, (n, 1))
+            # Each row is pages from the last, too far for the processor to guess.
+            prefetch(rows, (n + _AHEAD, 0, first))
+            prefetch(rows, (n + _AHEAD, 1, first))
+            x, y = load(rows, (n, 0, first)) * factor, load(rows, (n, 1, first)) * factor
+            store(tile, (n, 0), x)
+            store(tile, (n, 1), y)
             for j in range(columns.shape[1]):
                 i, a, b = columns[n, j], splat(weights[n, j].real), splat(weights[n, j].imag)
                 store(sums, (i, 0), load(sums, (i, 0)) + a * x + b * y)

@@ -107,8 +107,9 @@ class Detector:
                 # A fit that strays was made on the wrong samples, and is left to the map.
                 near = abs(fit.point.delay - delay) < 0.5
                 least = max(energy * gain / 2, self._threshold * self._level(fit.point))
-                if near and fit.energy > least:
-                    self._remove(fit)
+                # So is one whose envelope lies in another lobe: it matched some other echo's skirt.
+                if near and fit.energy > least and self._remove(fit) is not fit:
+                    self._remover.restore(self._found.pop().echo)
         self._settle(float(self.levels.min()))
 
     def _search(self, sines: list[float], share: float) -> bool:
