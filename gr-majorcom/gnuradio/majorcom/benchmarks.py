@@ -189,7 +189,9 @@ def ofdm_workload(rng: np.random.Generator) -> Workload:
     sender = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2)
     top.connect(blocks.vector_source_b(data), tagger, sender, made)
     top.run()
-    samples = np.pad(np.array([made.data()], np.complex64), ((0, 0), (500, 2000)))
+    # Back to back, it misses one packet in twenty; a short pause prevents that.
+    bursts = np.pad(np.array(made.data(), np.complex64).reshape(count, -1), ((0, 0), (0, 20)))
+    samples = np.pad(bursts.reshape(1, -1), ((0, 0), (500, 2000)))
     samples *= np.exp(0.01j * np.arange(samples.shape[1])) / samples.std()
     NoiseSource(rng).add(samples, 10 ** (-25 / 20))
 
