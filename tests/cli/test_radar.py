@@ -30,6 +30,8 @@ def folder(tmp_path_factory):
     echoes = noisy(plain_echoes(USRP4, words, [*TARGETS, (0, 0, 0, 100)], 30), -10, rng)
     record(folder / "echo", echoes)
     record(folder / "late", np.pad(echoes, ((0, 0), (120, 90_000))))
+    stray = 300 * np.exp(0.3147j * np.arange(echoes.shape[1]))
+    record(folder / "faulty", 1j * (echoes + stray).conj())
     record(folder / "two", echoes[:2, :999])
     record(folder / "short", echoes[:, :999])
     return folder
@@ -63,6 +65,12 @@ def test_calibration_and_echoes_that_outlast_the_pulses(folder):
     )
     options = ("--pulses", 256, "--calibration", "c.json")
     assert_found(run_json("radar", "tx", "late", *options, cwd=folder), 3)
+
+
+def test_swapped_i_and_q_and_a_stray_carrier_are_named_and_survived(folder):
+    done = run("radar", "tx", "faulty", "--pulses", 256, "--json", cwd=folder)
+    assert "swapped" in done.stderr and "stray carrier" in done.stderr
+    assert_found(json.loads(done.stdout), 3)
 
 
 def test_table_and_picture_of_a_short_recording(folder):

@@ -36,14 +36,19 @@ def _reports(
     processor: "RadarProcessor",
     sent: "Recording",
     heard: "Recording",
+    delay: float,
     advance: Callable[[float], None],
 ) -> Iterator["Report"]:
     """Reads the transmitted recording just far enough ahead of the echoes."""
+    from majorcom.radar.screening import unswapped, without_carriers
+
     profile, assembler = processor.profile, processor.intervals
     with (
-        contextlib.closing(sent.chunks(profile)) as transmitted,
-        contextlib.closing(heard.chunks(profile)) as echoes,
+        contextlib.closing(sent.chunks(profile)) as pulses,
+        contextlib.closing(heard.chunks(profile)) as recorded,
     ):
+        cleaned = without_carriers(profile, recorded, processor.removes_static)
+        transmitted, echoes = unswapped(profile, pulses, cleaned, delay)
         samples = 0
         for chunk in echoes:
             while (
@@ -151,7 +156,6 @@ def radar(
 
     from majorcom.io.calibration import load_calibration
     from majorcom.io.recording import open_recording
-    from majorcom.radar.clutter import clutter_pulses
     from majorcom.radar.processor import RadarProcessor
 
     heard = open_recording(echo, sample_format, sample_rate, profile.tx_antennas)
@@ -173,7 +177,7 @@ def radar(
         advance = stack.enter_context(progress("radar", heard.samples_at(profile)))
         # The matrices are small: more threads only wait for each other.
         stack.enter_context(threadpool_limits(1))
-        for result in _reports(processor, sent, heard, advance):
+        for result in _reports(processor, sent, heard, loaded.delay if loaded else 0, advance):
             detections += result.detections
             intervals += 1
             if result.map:
@@ -194,7 +198,7 @@ def radar(
         processor.intervals.filled // profile.interval_samples, processor.intervals.queued
     ):
         summary += f"; the last {unused} pulses fill no interval"
-    if not keep_static and processor.pulses >= clutter_pulses(profile):
+    if processor.removes_static:
         summary += "; static echoes were removed as clutter (--keep-static reports them)"
     values = {
         "detections": [dataclasses.asdict(found) for found in detections],

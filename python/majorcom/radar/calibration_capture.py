@@ -1,16 +1,27 @@
 """Collects the pulses and echoes for one calibration from streams."""
 
+import contextlib
+import logging
 from collections.abc import Iterable
 
 import numpy as np
 
-from majorcom.arrays import Samples, sample_rows
+from majorcom.arrays import Array, Samples, sample_rows
 from majorcom.errors import InputError
 from majorcom.profile import Profile
-from majorcom.radar.calibration_fit import SPARE_INTERVALS, Measurement, Reference, measure
+from majorcom.radar.calibration_fit import (
+    SPARE_INTERVALS,
+    CalibrationError,
+    Measurement,
+    Reference,
+    measure,
+)
 from majorcom.radar.pulses import PulseReader, Pulses
+from majorcom.radar.screening import SWAPPED, without_carriers
 
 MAX_SAMPLES = 1 << 25
+
+_log = logging.getLogger(__name__)
 
 
 class Capture:
@@ -56,14 +67,14 @@ class Capture:
         self._echoes[:, self._samples :][:, :count] = [row[:count] for row in rows]
         self._samples += count
 
-    def read(self, transmitted: Iterable[Samples], echoes: Iterable[Samples]) -> None:
+    def read(self, transmitted: Iterable[Samples], echoes: Iterable[Array]) -> None:
         """Take what is needed from two sequences of sample chunks, each of shape (L_R, n)."""
         reader = PulseReader(self.profile)
         for chunk in transmitted:
             self.push_pulses(reader.process(chunk))
             if self._pulses == len(self._words):
                 break
-        for chunk in echoes:
+        for chunk in without_carriers(self.profile, echoes, static_removed=True):
             self.push_echoes(chunk)
             if self.full:
                 break
@@ -77,4 +88,16 @@ class Capture:
                 "the transmitted samples hold no pulses of this profile; give the recording that "
                 "was sent first, and the one that came back second"
             )
-        return measure(self.profile, words, weights, echoes, self.reference)
+        if self._pulses and not weights.all(axis=1).any():
+            raise InputError(
+                f"channel {np.count_nonzero(weights, axis=0).argmin()} of the transmitted samples "
+                "holds no pulses; give the recording of all that was sent"
+            )
+        try:
+            return measure(self.profile, words, weights, echoes, self.reference)
+        except CalibrationError:
+            with contextlib.suppress(CalibrationError):
+                mirrored = measure(self.profile, words, weights, 1j * echoes.conj(), self.reference)
+                _log.warning(SWAPPED)
+                return mirrored
+            raise

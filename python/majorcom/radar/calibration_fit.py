@@ -149,7 +149,8 @@ def measure(
 
 def _check_rank(profile: Profile, words: Array) -> None:
     for tone in range(profile.tones):
-        if np.linalg.matrix_rank((words == tone).astype(float)) < profile.tx_antennas:
+        sent = (words == tone).astype(float)
+        if np.linalg.matrix_rank(sent.T @ sent) < profile.tx_antennas:
             raise InputError(
                 f"these pulses do not tell the elements apart on tone {tone}; calibrate with more "
                 "pulses, all antenna patterns and at least two tones a pulse (the result also "

@@ -10,6 +10,7 @@ from majorcom.arrays import Array, Samples, sample_rows
 from majorcom.errors import InputError
 from majorcom.profile import Profile, steering_angle
 from majorcom.radar.calibration import Calibration
+from majorcom.radar.clutter import clutter_pulses
 from majorcom.radar.figures import (
     DEFAULT_FALSE_ALARMS,
     DEFAULT_PULSES,
@@ -92,6 +93,11 @@ class RadarProcessor:
         self._reader = PulseReader(profile)
         self._tracker = Tracker(profile, self.pulses)
         self._steer_degrees = profile.steer_degrees
+
+    @property
+    def removes_static(self) -> bool:
+        """Whether clutter is removed: it is wanted, and the intervals are long enough."""
+        return not self.keep_static and self.pulses >= clutter_pulses(self.profile)
 
     def push_words(self, words: Array, steer_degrees: float | None = None) -> None:
         """Take words, shape (pulses, L_R). The beam stays where it was unless one is given."""
