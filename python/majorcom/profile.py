@@ -116,7 +116,8 @@ class Profile:
         if self.sample_rate < self.bandwidth * (1 - 1e-9):
             raise InputError(
                 f"sample_rate = {self.sample_rate:g} must be at least tones x tone_spacing "
-                f"= {self.bandwidth:g} Hz, or the tones alias"
+                f"= {self.bandwidth:g} Hz, or the tones alias; raise sample_rate or lower "
+                "tone_spacing"
             )
         if self.center_frequency <= self.bandwidth / 2:
             raise InputError(

@@ -28,6 +28,9 @@ def folder(tmp_path_factory):
         recordings[name] = (
             heard + 0.01 * rng.standard_normal((*heard.shape, 2)).view(complex)[..., 0]
         )
+    stray = 5 * np.exp(0.3147j * np.arange(recordings["loop"].shape[1]))
+    recordings["faulty"] = 1j * (recordings["loop"] + stray).conj()
+    recordings["dead"] = sent * np.array([[1], [1], [0], [1]])
     for name, samples in recordings.items():
         with RecordingWriter(folder / name, PROFILE, 4) as writer:
             writer.write(samples.astype(np.complex64))
@@ -55,11 +58,30 @@ def test_a_headerless_recording_and_a_loop_delay(folder):
     assert load_calibration(folder / "raw.json").delay * 12.5e6 == pytest.approx(DELAY - 1, abs=0.4)
 
 
+def test_swapped_i_and_q_and_a_stray_carrier_are_named_and_survived(folder):
+    done = cli.run("calibrate", "sent", "faulty", "--out", "faulty.json", cwd=folder)
+    assert "swapped" in done.stderr and "stray carrier" in done.stderr
+    delay = load_calibration(folder / "faulty.json").delay
+    assert delay * 12.5e6 == pytest.approx(DELAY, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [("calibrate", "sent", "loop", "--out"), ("radar", "sent", "loop", "--jsonl"), ("rx", "sent")],
+)
+def test_a_profile_and_its_codebook_are_not_overwritten(folder, command):
+    (folder / "book.json").write_text('{"patterns": [[0, 0, 1, 1], [1, 1, 0, 0]]}')
+    (folder / "radio.toml").write_text('patterns = "book.json"')
+    done = cli.run(*command, "book.json", "--profile", "radio.toml", cwd=folder, status=2)
+    assert "also an input" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "cause"),
     [
         (("sent", "noise", "--out", "no.json"), 1, "no steady reference"),
         (("noise", "sent", "--out", "no.json"), 2, "hold no pulses"),
+        (("dead", "loop", "--out", "no.json"), 2, "channel 2 of the transmitted"),
         (("sent", "--out", "no.json"), 2, "recordings TX and ECHO"),
         (("sent", "loop", "--out", "loop.sigmf-meta"), 2, "also an input"),
         (("sent", "loop", "--out", "absent/no.json"), 2, "cannot write"),

@@ -105,7 +105,7 @@ def ber(
     names = _decoder_names(decoder or ["auto"])
     experiments = [_experiment(radio, name, link, uncoded | traffic, channel) for name in names]
     sweep = Sweep(experiments, snr_db, cap, stop, seed)
-    folder = studies.results_folder(out, "ber", studies.profile_files(profile, settings))
+    folder = studies.results_folder(out, "ber", common.setting_files(profile, settings))
     key = "packet_loss" if link else "ber"
     result = _run(sweep, key, folder, workers, scheduler)
     common.report(as_json, result, _table(result["points"], key))

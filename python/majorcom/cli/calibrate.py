@@ -1,5 +1,6 @@
 """`majorcom calibrate`: measure an array's delay, gains and phases."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +15,7 @@ from majorcom.cli.common import (
     load_blocks,
     report,
     resolve_profile,
+    setting_files,
     table,
 )
 from majorcom.cli.recordings import FormatOption, SampleRateOption, open_input
@@ -77,6 +79,7 @@ def calibrate(
     from majorcom.radar.calibration_fit import CalibrationError, Reference
 
     reference = Reference(range_m, angle, fields.number(loop_delay, "--loop-delay", "s"))
+    atomic.refuse_overwrite(setting_files(profile_name, settings), [out])
     atomic.PendingFile(out).discard()
     try:
         if sent and received and device is None:
@@ -85,7 +88,8 @@ def calibrate(
             echo, _ = open_input(received, *options, profile_name, settings, "radar")
             atomic.refuse_overwrite([*tx.files, *echo.files], [out])
             capture = Capture(profile, pulses, reference)
-            capture.read(tx.chunks(profile), echo.chunks(profile))
+            with closing(tx.chunks(profile)) as first, closing(echo.chunks(profile)) as second:
+                capture.read(first, second)
             measurement = capture.measure()
         elif device and tx_gain is not None and not sent:
             profile = resolve_profile(profile_name, settings)

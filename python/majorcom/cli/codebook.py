@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from majorcom.cli import common, studies
+from majorcom.cli import common
 from majorcom.errors import InputError
 
 _SHOWN = 64
@@ -56,7 +56,7 @@ def codebook(
     from majorcom.modulation.codebook import Codebook
     from majorcom.pattern_file import MAX_PATTERNS, save_patterns
 
-    refuse_overwrite(studies.profile_files(profile, settings), [out] if out else [])
+    refuse_overwrite(common.setting_files(profile, settings), [out] if out else [])
     rng, method = np.random.default_rng(seed), design.method_name(method)
     if size is None and (radio.pattern_count > MAX_PATTERNS or method != "maxmin"):
         raise InputError(f"give the number of patterns with --size, up to {MAX_PATTERNS}")

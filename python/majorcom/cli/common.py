@@ -17,7 +17,8 @@ from typing import Annotated, Any
 import typer
 
 from majorcom.errors import InputError, MissingDependencyError
-from majorcom.profile import DEFAULT_PROFILE, Profile, load_profile
+from majorcom.profile import DEFAULT_PROFILE, Profile, load_profile, profile_names
+from majorcom.textfile import read_toml
 
 ProfileOption = Annotated[
     str | None,
@@ -37,18 +38,26 @@ def resolve_profile(
     name: str | None, settings: list[str] | None, default: str | Profile | None = None
 ) -> Profile:
     """The profile that `--profile` and `--set` ask for; `default` stands in for `--profile`."""
+    return load_profile(name or default or DEFAULT_PROFILE, **_changes(settings))
+
+
+def _changes(settings: list[str] | None) -> dict[str, str]:
     changes = {}
     for setting in settings or ():
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting!r} needs the form key=value, as in --set tones=8")
         changes[key.strip()] = value.strip().strip("\"'")
-    return load_profile(name or default or DEFAULT_PROFILE, **changes)
+    return changes
 
 
 def setting_files(name: str | None, settings: list[str] | None) -> list[str]:
-    """Whatever in `--profile` and `--set` may be a file, and so must not be overwritten."""
-    return [name or "", *(setting.partition("=")[2].strip() for setting in settings or ())]
+    """The files that `--profile` and `--set` may have read, a profile's codebook included."""
+    files = [value for key, value in _changes(settings).items() if key.lower() == "patterns"]
+    if name and os.path.isfile(name) and name not in profile_names():
+        named = [value for key, value in read_toml(name).items() if key.lower() == "patterns"]
+        files += [name, *(os.path.join(os.path.dirname(name), str(value)) for value in named)]
+    return files
 
 
 def _plain(value: Any) -> Any:

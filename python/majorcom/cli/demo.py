@@ -15,6 +15,7 @@ from majorcom.cli.common import (
     SetOption,
     load_blocks,
     resolve_profile,
+    setting_files,
     table,
 )
 from majorcom.cli.transfer import report_reception, run_simulation
@@ -54,7 +55,7 @@ def demo(
         raise InputError(f"--out {out} is a file; give a folder")
     out.mkdir(parents=True, exist_ok=True)
     target, picture = out / f"received-{source.name}", out / "demo.png"
-    refuse_overwrite([source], [target, picture])
+    refuse_overwrite([source, *setting_files(profile_name, settings)], [target, picture])
     channel = ChannelSettings(
         snr_db=snr, delay=123.4, carrier_ppm=12, clock_ppm=-7, paths=3, delay_spread=2, linewidth=5
     )

@@ -68,7 +68,7 @@ def rate(
             raise InputError("--counts-only has no curve to write; leave out --out")
         common.report(as_json, result, _counts(result))
         return
-    folder = studies.results_folder(out, "rate", studies.profile_files(profile, settings))
+    folder = studies.results_folder(out, "rate", common.setting_files(profile, settings))
     if samples == 1 and radio.steer_degrees == 0:
         logging.warning(
             "at steer_degrees = 0 every word starts with the same sample, so the rate is 0; "

@@ -76,7 +76,7 @@ def open_workers(
     return pools.cluster_workers(scheduler)
 
 
-def results_folder(out: Path | None, name: str, inputs: list[Path]) -> Path | None:
+def results_folder(out: Path | None, name: str, inputs: list[str]) -> Path | None:
     """The `--out` folder, ready for NAME.csv, NAME.json and NAME.png, none of them an input."""
     from majorcom.analysis.results import output_folder, result_paths
     from majorcom.atomic import refuse_overwrite
@@ -85,14 +85,3 @@ def results_folder(out: Path | None, name: str, inputs: list[Path]) -> Path | No
         return None
     refuse_overwrite(inputs, result_paths(out, name))
     return output_folder(out)
-
-
-def profile_files(name: str | None, settings: list[str] | None) -> list[Path]:
-    """The files that `--profile` and `--set` may have read, a profile's codebook included."""
-    from majorcom.textfile import read_toml
-
-    files = [Path(setting.partition("=")[2].strip().strip("\"'")) for setting in settings or ()]
-    if name and Path(name).is_file():
-        named = [value for key, value in read_toml(name).items() if key.lower() == "patterns"]
-        files += [Path(name), *(Path(name).parent / str(value)[:4096] for value in named)]
-    return files
