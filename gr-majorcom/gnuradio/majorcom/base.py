@@ -189,18 +189,21 @@ class StageBlock(Block):
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
         super().__init__(name, inputs, outputs)
         self._waiting: deque[Sequence[Array]] = deque()
-        self._emitted = 0
 
     def process(self, inputs: list[Array]) -> int | None:
         raise NotImplementedError
 
+    @property
+    def next_offset(self) -> int:
+        """Where in the output stream the next item emitted will be."""
+        return self.nitems_written(0) + sum(len(items[0]) for items in self._waiting)
+
     def emit(self, items: Sequence[Array] | Array, tags: dict[str, Any] | None = None) -> None:
         """Queue one equally long array per output port; `tags` (pmts) go on port 0's first item."""
         for key, value in (tags or {}).items():
-            self.add_item_tag(0, self._emitted, pmt.intern(key), value)
+            self.add_item_tag(0, self.next_offset, pmt.intern(key), value)
         if len(items[0]):
             self._waiting.append(list(items))
-            self._emitted += len(items[0])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._waiting else 1] * ninputs

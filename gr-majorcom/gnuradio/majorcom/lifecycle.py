@@ -53,9 +53,10 @@ class Run:
                 return
             self._ended = True
         try:
-            for member in self.members if self.error is None else ():
+            for member in self.members:
                 self._deliver()
-                member.finish()
+                if self.error is None:
+                    member.finish()
             self._deliver()
         except BaseException as error:
             self.error = self.error or error

@@ -70,7 +70,8 @@ class Transmitter(Block):
         self._input.invite()
         for key, value in self._beam.apply().items():
             if self._indices:
-                self.add_item_tag(self._antennas, self.pulses, pmt.intern(key), value)
+                port = self._antennas
+                self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
         self._synthesizer.push(words)
         if self._indices:
             self._words.append(words)

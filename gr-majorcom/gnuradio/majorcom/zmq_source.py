@@ -79,7 +79,7 @@ class ZmqSource(StageBlock):
             except (ValueError, RuntimeError):
                 self._receiver.follower.warnings.warn("dropped a tag that is no valid PMT")
             else:
-                self.add_item_tag(0, self._emitted + tag.sample, key, value, source)
+                self.add_item_tag(0, self.next_offset + tag.sample, key, value, source)
         self.emit(message.samples)
         self.exhausted = message.is_end
 
