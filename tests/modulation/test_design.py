@@ -13,7 +13,8 @@ from majorcom.errors import InputError, MissingDependencyError
 from majorcom.modulation import maxmin, ranking
 from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.design import design_patterns
-from majorcom.modulation.distances import count_patterns, distance_counts, min_distance
+from majorcom.modulation.distances import distance_counts, min_distance
+from majorcom.modulation.ranking import count_patterns
 from majorcom.profile import load_profile
 
 STORED = Path(__file__).parents[1] / "data" / "codebook-v1.json"

@@ -1,10 +1,10 @@
 """Messages as a stock ZMQ sink writes them, and a fuzzer of them."""
 
-import os
 import struct
-import time
 
 import numpy as np
+
+from support import fuzz
 
 KEY = b"\x02\x00\x03key"
 VALUES = [
@@ -28,10 +28,8 @@ def stock_message(offset, samples, values=(), key=KEY):
 
 
 def mutations(originals, count):
-    """`count` damaged copies of `originals`, and more for MAJORCOM_FUZZ_SECONDS if that is set."""
-    rng = np.random.default_rng(1)
-    deadline = time.monotonic() + float(os.environ.get("MAJORCOM_FUZZ_SECONDS", 0))
-    while (count := count - 1) >= 0 or time.monotonic() < deadline:
+    """At least `count` damaged copies of `originals`."""
+    for rng in fuzz.cases(count):
         data = bytearray(originals[rng.integers(len(originals))])
         for _ in range(rng.integers(1, 4)):
             at, size = rng.integers(len(data) + 1), rng.integers(1, 9)

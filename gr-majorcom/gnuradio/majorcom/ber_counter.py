@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from majorcom.analysis.bit_errors import count_bit_errors
 from majorcom.analysis.counts import Counts
 from majorcom.arrays import Array
 from majorcom.errors import InputError
@@ -32,12 +33,7 @@ class BerCounter(StageBlock):
     def process(self, inputs: list[Array]) -> None:
         sent, *decided = inputs
         for name, words in zip(self.counts, decided, strict=True):
-            errors = np.zeros(len(sent), np.int64)
-            wrong = (words != sent).any(axis=1)
-            if wrong.any():
-                bits = self._mapper.demap(np.stack((words[wrong], sent[wrong])))
-                errors[wrong] = (bits[0] != bits[1]).sum(axis=1)
-            self.counts[name] += Counts.of(errors, self._mapper.profile.bits_per_pulse)
+            self.counts[name] += count_bit_errors(self._mapper, sent, words)
 
     def finish(self) -> None:
         width = max(map(len, self.counts))

@@ -11,7 +11,8 @@ from majorcom.link.files import FileAssembler, FilePackets
 from majorcom.textfile import StrPath
 
 from .base import Block
-from .messages import message_number, pdu_payload, to_pdu
+from .messages import pdu_payload, to_pdu
+from .packet_ports import invited_bytes
 
 _log = logging.getLogger(__name__)
 
@@ -34,10 +35,8 @@ class FileSender(Block):
         self.add_output_port("packets")
 
     def _send(self, message: Any) -> None:
-        # Only the newest invitation counts: the older ones offer the same room.
-        if self._next is None or self.nmsgs(pmt.intern("ready")):
+        if self._next is None or (room := invited_bytes(self, message)) is None:
             return
-        room = message_number(message, "ready")
         while self._next is not None and len(self._next) <= room:
             self.publish("packets", to_pdu(self._next))
             room -= len(self._next)

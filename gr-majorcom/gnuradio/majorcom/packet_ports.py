@@ -9,7 +9,7 @@ from majorcom.link.framing import Framer
 from majorcom.link.packets import Packet
 
 from .base import Block
-from .messages import pdu_payload, to_pdu
+from .messages import message_number, pdu_payload, to_pdu
 
 MAX_QUEUE_BYTES = 4 << 20
 
@@ -58,6 +58,11 @@ class PacketInput:
         free = self._window - self._framer.queued_bytes
         if 2 * free >= self._window and not self._ended:
             self._block.publish("ready", pmt.from_long(free))
+
+
+def invited_bytes(sender: Block, message: Any) -> int | None:
+    """The room in a `ready` message, or None if a newer one waits: both offer the same room."""
+    return None if sender.nmsgs(pmt.intern("ready")) else int(message_number(message, "ready"))
 
 
 def publish_packets(block: Block, packets: list[Packet]) -> None:

@@ -4,13 +4,12 @@ import dataclasses
 import threading
 from typing import Any
 
-import pmt
-
 from majorcom.io.udp import DEFAULT_QUEUE_BYTES, DatagramQueue, UdpCounts
 from majorcom.link.layout import MAX_PACKET_BYTES
 
 from .base import Block
-from .messages import message_number, to_pdu, to_pmt
+from .messages import to_pdu, to_pmt
+from .packet_ports import invited_bytes
 
 
 class UdpSource(Block):
@@ -50,10 +49,9 @@ class UdpSource(Block):
                     self._forward()
 
     def _on_ready(self, message: Any) -> None:
-        # Only the newest invitation counts: the older ones offer the same room.
-        if self.nmsgs(pmt.intern("ready")):
+        if (room := invited_bytes(self, message)) is None:
             return
-        self._forward(int(message_number(message, "ready")))
+        self._forward(room)
         # Reporting at the link's pace keeps a flood of datagrams from becoming one of messages.
         if (lost := self.counts.overflowed + self.counts.refused) != self._reported:
             self._reported = lost

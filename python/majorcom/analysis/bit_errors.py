@@ -9,13 +9,24 @@ import numpy as np
 from majorcom import fields
 from majorcom.analysis.counts import Counts
 from majorcom.analysis.experiment import KnownChannelModel
+from majorcom.arrays import Array
 from majorcom.detection.base import DECODERS, Decoder
 from majorcom.detection.factory import make_decoder
+from majorcom.modulation.mapper import Mapper
 from majorcom.profile import Profile
 
 PAPER_DECODERS = ("ml", "iter-ml", "noniter-ml", "iter-greedy", "noniter-greedy")
 
 _model = functools.lru_cache(maxsize=8)(KnownChannelModel)
+
+
+def count_bit_errors(mapper: Mapper, sent: Array, decided: Array) -> Counts:
+    """From words of shape (pulses, L_R); each pulse is a trial."""
+    errors = np.zeros(len(sent), np.int64)
+    wrong = (decided != sent).any(axis=1)
+    if wrong.any():
+        errors[wrong] = (mapper.demap(decided[wrong]) != mapper.demap(sent[wrong])).sum(axis=1)
+    return Counts.of(errors, mapper.profile.bits_per_pulse)
 
 
 @dataclass(frozen=True)
@@ -44,11 +55,7 @@ class BitErrorExperiment:
         model = _model(self.profile)
         pulses = model.draw(trials, rng)
         words = self._decoder().decide(model.amplitudes(pulses, snr_db, rng), pulses.channel)
-        errors = np.zeros(trials, np.int64)
-        wrong = (words != pulses.words).any(axis=1)
-        if wrong.any():
-            errors[wrong] = (model.mapper.demap(words[wrong]) != pulses.bits[wrong]).sum(axis=1)
-        return Counts.of(errors, self.profile.bits_per_pulse)
+        return count_bit_errors(model.mapper, pulses.words, words)
 
     def settings(self) -> dict[str, Any]:
         return {

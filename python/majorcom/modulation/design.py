@@ -8,9 +8,9 @@ import numpy as np
 from majorcom import fields
 from majorcom.arrays import Array
 from majorcom.errors import InputError
-from majorcom.modulation.distances import count_patterns
 from majorcom.modulation.kmeans import kmeans_patterns
 from majorcom.modulation.maxmin import maxmin_patterns
+from majorcom.modulation.ranking import count_patterns
 from majorcom.pattern_file import MAX_PATTERNS
 
 METHODS = ("maxmin", "kmeans")

@@ -1,6 +1,5 @@
 """The paper's distances between antenna patterns, and its distance-preserving constellation."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,14 +10,9 @@ from majorcom.modulation import ranking
 from majorcom.pattern_file import MAX_PATTERNS
 
 
-def count_patterns(slot_sizes: Sequence[int]) -> int:
-    """The ways to share the antennas among slots of these sizes."""
-    return math.factorial(sum(slot_sizes)) // math.prod(map(math.factorial, slot_sizes))
-
-
 def every_pattern(slot_sizes: Sequence[int], limit: int, purpose: str) -> Array:
     """All patterns in lexicographic order, int16 of shape (count, L_R); refused past `limit`."""
-    count = count_patterns(slot_sizes)
+    count = ranking.count_patterns(slot_sizes)
     if count > limit:
         raise InputError(
             f"{purpose} lists every antenna pattern, and this array has more than the limit of "

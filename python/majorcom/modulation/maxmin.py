@@ -12,7 +12,6 @@ import numpy as np
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
 from majorcom.modulation import ranking
-from majorcom.modulation.distances import count_patterns
 
 _LISTED = 1 << 16
 _MAX_STEPS = 1 << 15
@@ -23,7 +22,7 @@ _KICK = 16
 
 def maxmin_patterns(slot_sizes: tuple[int, ...], size: int) -> Array:
     """`size` patterns with a large least gap and few pairs at it, int16 of shape (size, L_R)."""
-    count = count_patterns(slot_sizes)
+    count = ranking.count_patterns(slot_sizes)
     if count <= _LISTED:
         patterns = _greedy_start(ranking.unrank_patterns(np.arange(count), slot_sizes), size)
     else:

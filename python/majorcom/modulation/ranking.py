@@ -50,9 +50,14 @@ def unrank_tone_sets(ranks: Array, tones: int, size: int) -> Array:
     return sets
 
 
+def count_patterns(slot_sizes: Sequence[int]) -> int:
+    """The ways to share the antennas among slots of these sizes."""
+    return math.factorial(sum(slot_sizes)) // math.prod(map(math.factorial, slot_sizes))
+
+
 def _start(rows: int, sizes: Sequence[int]) -> tuple[Array, Array]:
     """For each row, the number of patterns and the antennas that each slot has yet to get."""
-    count = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
+    count = count_patterns(sizes)
     return np.full(rows, count, rank_type(count)), np.tile(np.array(sizes, np.int64), (rows, 1))
 
 
