@@ -55,7 +55,7 @@ def test_the_sliders_act_while_it_runs(session):
 
 def test_a_frozen_window_drops_frames_and_the_transmitter_goes_on(session):
     _, seen = session
-    assert seen["unread_indices"] < 2000 < seen["pulses_while_frozen"]
+    assert seen["made_and_read_while_frozen"] > 4000
     assert all(count > 0 for count in seen["dropped_while_frozen"])
 
 

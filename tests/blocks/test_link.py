@@ -103,7 +103,8 @@ def test_an_idle_transmitter_keeps_pulsing_and_steers_on_a_frame_boundary(staged
 
     class Steering(gr.sync_block):
         def work(self, inputs, outputs):
-            if self.nitems_read(0) > frame // 2:
+            # Before consuming, so that the transmitter is at most one buffer ahead.
+            if self.nitems_read(0) + len(inputs[0]) > frame // 2:
                 chain[-1].to_basic_block()._post(pmt.intern("steer"), pmt.from_double(30))
             return len(inputs[0])
 

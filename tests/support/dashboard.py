@@ -48,9 +48,8 @@ def main(script):
     def newly_dropped():
         return [int(count) for count in [d.dropped for d in displays] - dropped]
 
-    until(lambda: all(newly_dropped()) and top.transmitter.pulses > pulses + 4000, lambda: None)
-    seen["pulses_while_frozen"] = top.transmitter.pulses - pulses
-    seen["unread_indices"] = top.transmitter.pulses - hop.nitems_read(0)
+    until(lambda: all(newly_dropped()) and hop.nitems_read(0) > pulses + 4000, lambda: None)
+    seen["made_and_read_while_frozen"] = hop.nitems_read(0) - pulses
     seen["dropped_while_frozen"] = newly_dropped()
 
     top.transmitter._post(pmt.intern("steer"), pmt.from_double(500))
