@@ -74,7 +74,7 @@ documentation: |-
 
   indices: the Transmitter's.
   echo: one complex stream per element, from the same instant.
-  calibration: the result, once, for the Radar's port of that name.
+  calibration: the result, once, for the ports of that name on the Radar and the Transmitter.
 
   Pulses: to measure over; 0 turns the block off.
   Target range, Target angle: of a still reference target. A range of 0 means a cabled loop: all TX ports into a combiner, an attenuator, and a splitter to all RX ports.

@@ -69,6 +69,11 @@ def test_soapy_rx_compiles(folder):
     assert "soapy.source(" in grc.compile_flowgraph("soapy_rx", folder).read_text()
 
 
+def test_the_start_up_calibration_is_wired_to_the_transmitter_too(folder):
+    script = grc.compile_flowgraph("usrp_joint", folder).read_text()
+    assert "(self.calibrator, 'calibration'), (self.transmitter, 'calibration')" in script
+
+
 @pytest.mark.parametrize("name", ["usrp_tx", "usrp_joint", "usrp_calibrate"])
 @pytest.mark.parametrize("given", [{}, {"address": Bench.address}, {"tx_gain": "0"}])
 def test_nothing_transmits_by_default(flowgraph, name, given):
@@ -159,10 +164,11 @@ def test_the_joint_flowgraph_ends_after_the_last_echo(flowgraph, tmp_path):
     assert top.radar.intervals + top.radar.dropped >= top.transmitter.pulses // 64 - 1
 
 
-def test_a_calibration_for_another_frequency_is_refused(flowgraph):
+@pytest.mark.parametrize("name", ["usrp_tx", "usrp_joint"])
+def test_a_calibration_for_another_frequency_is_refused(flowgraph, name):
     save_calibration("other.json", Calibration.ideal(PROFILE.replace(center_frequency=2.4e9)))
     with stand_in(), pytest.raises(InputError, match="calibrate again"):
-        flowgraph("usrp_joint")(**RADIO, calibration="other.json")
+        flowgraph(name)(**RADIO, calibration="other.json")
 
 
 def test_an_open_loop_ends_the_calibration_with_the_reason(flowgraph, tmp_path):
