@@ -19,6 +19,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".detection.amplitudes": "correlate steered",
         ".detection.base": "Decoder Likelihoods",
         ".detection.factory": "make_decoder",
+        ".detection.tones": "ToneDetector",
         ".link.files": "FilePackets FileAssembler",
         ".link.packets": "Packet",
         ".link.receiver": "Receiver",
@@ -40,5 +41,6 @@ __all__, __getattr__, __dir__ = lazy_names(
         ".analysis.packet_loss": "PacketLossExperiment",
         ".analysis.rates": "achievable_rates",
         ".analysis.sweep": "Sweep",
+        ".analysis.workers": "local_workers cluster_workers",
     },
 )
