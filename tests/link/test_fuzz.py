@@ -54,7 +54,8 @@ def test_file_packets(tmp_path):
         for packet in packets:
             file.add(mutated(packet, rng) if rng.random() < 0.3 else packet)
         file.close()
-        assert file.received_bytes + sum(b - a for a, b in file.missing) == (file.size or 0)
+        edges = [edge for hole in file.missing for edge in hole]
+        assert edges == sorted(edges) and all(0 <= edge <= file.size for edge in edges)
         assert not file.complete or (tmp_path / "out").read_bytes() == content
         whole += file.complete
     assert whole

@@ -104,6 +104,7 @@ class Radar(Block):
         self._uncalibrated = False
 
     def open(self) -> None:
+        self._held = 0
         # The matrices are small: more BLAS threads only take cores from the other blocks.
         self._opened.enter_context(threadpool_limits(1))
         if self._path:

@@ -120,10 +120,6 @@ class FileAssembler:
         return self.sha256 is not None
 
     @property
-    def received_bytes(self) -> int:
-        return sum(self._edges[1::2]) - sum(self._edges[::2])
-
-    @property
     def missing(self) -> list[tuple[int, int]]:
         """The byte ranges not yet received, each from its first byte to one past its last."""
         edges = [0, *self._edges, self.size or 0]

@@ -39,7 +39,6 @@ class Schedule:
         self.known_slots = np.concatenate((np.delete(slots, header), slots[header]))
         self.data_slots = np.delete(np.arange(frame), slots)
         self.pilot_slots = self.known_slots[: layout.pilot_pulses]
-        self.header_slots = self.known_slots[layout.pilot_pulses :]
         # A cycle's worth is small, and drawing it again for each frame is not free.
         for name in ("header_shuffles", "known_tones", "known_patterns", "offsets"):
             setattr(self, name, functools.lru_cache(CYCLE_FRAMES)(getattr(self, name)))
