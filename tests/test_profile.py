@@ -84,3 +84,14 @@ def test_a_later_version_is_refused_before_its_keys(tmp_path):
     (tmp_path / "p.toml").write_text("version = 2\nnovelty = 1")
     with pytest.raises(InputError, match="upgrade"):
         load_profile(tmp_path / "p.toml")
+
+
+def test_an_empty_file_is_not_taken_for_the_default_profile(tmp_path):
+    (tmp_path / "p.toml").write_text("# nothing yet\n")
+    with pytest.raises(InputError, match="empty"):
+        load_profile(tmp_path / "p.toml")
+
+
+def test_no_break_spaces_are_spaces(tmp_path):
+    (tmp_path / "p.toml").write_bytes(STORED.read_text().replace(" ", "\xa0").encode())
+    assert load_profile(tmp_path / "p.toml") == load_profile(STORED)

@@ -58,8 +58,12 @@ def write_text(path: StrPath, text: str) -> None:
 
 
 def refuse_overwrite(inputs: Iterable[StrPath], outputs: Iterable[StrPath]) -> None:
-    """Refuse an output that is one of the inputs, under any name or link."""
+    """Refuse an output that is one of the inputs, under any name or link, or another output."""
     sources = [path for path in inputs if os.path.isfile(path)]
+    taken = set()
     for output in outputs:
+        if (real := os.path.realpath(output)) in taken and real != os.devnull:
+            raise InputError(f"{output} is named for two outputs; give each its own file")
+        taken.add(real)
         if os.path.exists(output) and any(os.path.samefile(output, path) for path in sources):
             raise InputError(f"{output} is also an input; choose another name for the output")

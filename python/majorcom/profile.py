@@ -327,7 +327,9 @@ def load_profile(source: StrPath | Profile = DEFAULT_PROFILE, /, **changes: Any)
     name = str(source)
     is_built_in = isinstance(source, str) and name.strip().lower() in profile_names()
     if not is_built_in and (os.path.exists(name) or Path(name).suffix or os.sep in name):
-        profile = Profile.from_dict(read_toml(name), name, Path(name).parent)
+        if not (values := read_toml(name)):
+            raise InputError(f"{name} is empty; give it keys such as tones = 8, or name a profile")
+        profile = Profile.from_dict(values, name, Path(name).parent)
     else:
         profile = Profile(**_built_in(fields.choice(name, "profile", profile_names())))
     return profile.replace(**changes)

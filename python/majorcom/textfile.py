@@ -55,7 +55,8 @@ def read_text(path: StrPath) -> str:
 
 def read_toml(path: StrPath) -> dict[str, Any]:
     """The table in a TOML file."""
-    text = read_text(path)
+    # Text pasted from a web page has no-break spaces, which nobody can see.
+    text = read_text(path).replace("\xa0", " ")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

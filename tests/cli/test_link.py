@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import subprocess
 import sys
 
@@ -99,7 +100,7 @@ def test_a_closed_pipe_ends_a_command_quietly():
         [sys.executable, "-m", "majorcom", "info"], stdout=write, stderr=subprocess.PIPE
     )
     os.close(write)
-    assert done.returncode and not done.stderr
+    assert done.returncode == 128 + signal.SIGPIPE and not done.stderr
 
 
 @pytest.mark.parametrize(("rate", "least"), [("1/2", 3.2), ("5/6", 5.4)])

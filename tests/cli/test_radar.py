@@ -86,6 +86,8 @@ def test_table_and_picture_of_a_short_recording(folder):
         (("tx", "two"), 2, "2 channel(s)"),
         (("tx", "short"), 2, "at least 32 pulses"),
         (("tx", "echo", "--jsonl", "echo.sigmf-data"), 2, "also an input"),
+        (("tx", "echo", "--jsonl", "both", "--map", "./both"), 2, "two outputs"),
+        (("tx", "short", "--map", "absent/map.png"), 2, "cannot write"),
     ],
 )
 def test_faults_are_named(folder, arguments, status, message):

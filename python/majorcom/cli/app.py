@@ -65,6 +65,11 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         try:
             build_app(arguments)(arguments, prog_name="majorcom")
+        except SystemExit as stop:
+            # Typer ends with status 1 on a closed pipe, which here means that data is missing.
+            if isinstance(stop.__context__, BrokenPipeError):
+                raise stop.__context__ from None
+            raise
         finally:
             sys.stdout.flush()
     except MajorcomError as error:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from majorcom.atomic import atomic_path, refuse_overwrite
+from majorcom.atomic import PendingFile, atomic_path, refuse_overwrite
 from majorcom.cli.common import (
     JsonOption,
     ProfileOption,
@@ -166,6 +166,8 @@ def radar(
         )
     inputs = [*sent.files, *heard.files, calibration or "", *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [path for path in (map_path, jsonl) if path])
+    if map_path:
+        PendingFile(map_path).discard()
     loaded = load_calibration(calibration) if calibration else None
     processor = RadarProcessor(
         profile, pulses, mode, false_alarms, keep_static, loaded, all_angles, overlap=True
