@@ -69,3 +69,9 @@ def test_carriers_are_named_and_removed_however_the_stream_is_cut(caplog):
     assert "-1.8712 MHz" in caplog.text and "+0.0000 MHz" in caplog.text
     assert np.abs(mended - echoes).max() < 0.1 and not mended[:, -700:-500].any()
     np.testing.assert_allclose(screened(USRP4, sent, heard, pieces=41), mended, atol=1e-4)
+
+
+def test_strong_leakage_does_not_pull_the_carriers_fit():
+    sent, echoes = streams(USRP4, [LEAKAGE], 0, 1024)
+    heard = (echoes + 100 * np.exp(0.3147j * np.arange(echoes.shape[1]))).astype(np.complex64)
+    assert np.mean(np.abs(screened(USRP4, sent, heard) - echoes) ** 2) < 0.05

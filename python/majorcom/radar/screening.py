@@ -65,14 +65,23 @@ def find_carriers(profile: Profile, slots: Array) -> list[float]:
     return found
 
 
-def _cancel(chunks: Iterable[Array], frequency: float, block: int) -> Iterator[Array]:
-    """Subtracts a carrier, fitted anew to each block of samples. Gaps stay zero."""
+def _cancel(chunks: Iterable[Array], frequency: float, interval: int) -> Iterator[Array]:
+    """Subtracts a carrier, fitted anew to each block of slots. Gaps stay zero."""
+    block = _STEADY_PULSES * interval
     wave = np.exp(2j * np.pi * frequency * np.arange(2 * block)).astype(np.complex64)
 
+    def less_fit(part: Array, weights: Array) -> Array:
+        carrier = wave[: part.shape[1]]
+        sizes = (part * weights) @ carrier.conj() / np.maximum(weights.sum(axis=1), 1e-30)
+        return part - sizes[:, None] * carrier * (weights > 0)
+
     def cleaned(part: Array) -> Array:
-        heard, carrier = part != 0, wave[: part.shape[1]]
-        sizes = part @ carrier.conj() / np.maximum(heard.sum(axis=1), 1)
-        return part - sizes.astype(np.complex64)[:, None] * carrier * heard
+        heard = (part != 0).astype(np.float32)
+        # Strong echoes would pull the fit, so the quiet part of the slots counts most.
+        rest = less_fit(part, heard)[:, : part.shape[1] // interval * interval]
+        levels = np.abs(rest).reshape(-1, interval).mean(axis=0) + np.float32(1e-30)
+        weights = np.maximum(levels.min() / levels, 1e-6) ** 2
+        return less_fit(part, heard * np.resize(weights, part.shape[1]))
 
     held = None
     for chunk in chunks:
@@ -102,7 +111,7 @@ def without_carriers(
         )
         turns = frequency * profile.interval_samples
         if not static_removed or abs(turns - round(turns)) * count > 0.01:
-            echoes = _cancel(echoes, frequency, _STEADY_PULSES * profile.interval_samples)
+            echoes = _cancel(echoes, frequency, profile.interval_samples)
     return echoes
 
 
