@@ -4,6 +4,7 @@ Our inner loops are short and their lengths come from the profile, so LLVM's own
 spends more on checks than on arithmetic. LLVM lowers this type to whatever the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -174,6 +175,15 @@ def aligned(shape: tuple[int, ...]) -> Array:
     buffer = np.zeros(count + WIDTH, np.float32)
     start = -(np.int64(buffer.ctypes.data) // 4) % WIDTH
     return buffer[start : start + count].reshape(shape)
+
+
+def scratch(shape: tuple[int, ...]) -> Array:
+    """`aligned`, for use outside a kernel."""
+    # NumPy asks for huge pages here, but not in `zeros`; strided passes need them.
+    buffer = np.empty(math.prod(shape) + WIDTH, np.float32)
+    buffer[:] = 0
+    start = -(buffer.ctypes.data // 4) % WIDTH
+    return buffer[start : start - WIDTH].reshape(shape)
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

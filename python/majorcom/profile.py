@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -211,7 +211,7 @@ class Profile:
     @property
     def all_patterns(self) -> int:
         """The ways to share the antennas among the tones of a pulse."""
-        return math.factorial(self.tx_antennas) // math.prod(map(math.factorial, self.slot_sizes))
+        return count_patterns(self.slot_sizes)
 
     @property
     def pattern_count(self) -> int:
@@ -267,6 +267,11 @@ class Profile:
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Profile))
+
+
+def count_patterns(slot_sizes: Sequence[int]) -> int:
+    """The ways to share the antennas among slots of these sizes."""
+    return math.factorial(sum(slot_sizes)) // math.prod(map(math.factorial, slot_sizes))
 
 
 def steering_angle(value: object) -> float:

@@ -52,7 +52,7 @@ def test_ber_runs_exactly_its_trials_and_writes_three_files(call, tmp_path):
 
 
 def test_ber_resumes_after_ctrl_c_with_the_same_counts(call, tmp_path):
-    line = "ber --snr=-12 --trials 4e5 --set tones=3 --out o --json"
+    line = "ber --snr=-12 --trials 3e6 --set tones=3 --out o --json"
     process = subprocess.Popen(
         [sys.executable, "-m", "majorcom", *line.split(), "--workers", "2"],
         stdout=subprocess.PIPE,

@@ -1,6 +1,4 @@
 import json
-import os
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +8,7 @@ from majorcom.errors import InputError
 from majorcom.io.calibration import load_calibration, save_calibration
 from majorcom.profile import load_profile
 from majorcom.radar.calibration import Calibration
+from support.fuzz import cases
 
 STORED = Path(__file__).parents[1] / "data" / "calibration-v1.json"
 PROFILE = load_profile("b210", tones=3)
@@ -90,11 +89,9 @@ PIECES = [
 @pytest.mark.timeout(0)
 @pytest.mark.filterwarnings("error")
 def test_fuzzed_files_are_read_or_refused(tmp_path):
-    """MAJORCOM_FUZZ_SECONDS lengthens the run."""
-    rng, path, stored = np.random.default_rng(5), tmp_path / "fuzz.json", STORED.read_bytes()
-    deadline = time.monotonic() + float(os.environ.get("MAJORCOM_FUZZ_SECONDS", 0))
+    path, stored = tmp_path / "fuzz.json", STORED.read_bytes()
     keys, read, refused = list(json.loads(stored)), 0, 0
-    while read + refused < 1500 or time.monotonic() < deadline:
+    for rng in cases(1500):
         data = bytearray(stored)
         if rng.random() < 0.3:
             text = json.dumps(json.loads(stored) | {keys[rng.integers(len(keys))]: "?"})

@@ -14,8 +14,7 @@ from majorcom.modulation import maxmin, ranking
 from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.design import design_patterns
 from majorcom.modulation.distances import distance_counts, min_distance
-from majorcom.modulation.ranking import count_patterns
-from majorcom.profile import load_profile
+from majorcom.profile import count_patterns, load_profile
 
 STORED = Path(__file__).parents[1] / "data" / "codebook-v1.json"
 

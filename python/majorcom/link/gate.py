@@ -6,7 +6,7 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
-from majorcom.lanes import WIDTH, add_up, aligned, load, pair_sums, prefetch, splat, store
+from majorcom.lanes import WIDTH, add_up, load, pair_sums, prefetch, scratch, splat, store
 from majorcom.profile import Profile
 
 _ABSURD_ENERGY = 1e30
@@ -146,11 +146,6 @@ def _summarise(state: Array, gate: tuple[int, ...], looks: int) -> tuple[Array, 
     return gates, (running[-1] - running[width]) / (looks * quiet), means
 
 
-@kernel("f4[:, :, ::1](i8, i8, i8)")
-def _aligned(a: int, b: int, c: int) -> Array:
-    return aligned((a, b, c))
-
-
 def tone_taps(filters: Array) -> Array:
     """Complex filters, shape (M, L_T), in the form that a `GateReader` applies."""
     groups, vectors = -(-len(filters) // _GROUP), -(-2 * filters.shape[1] // WIDTH)
@@ -158,7 +153,7 @@ def tone_taps(filters: Array) -> Array:
     pairs[: len(filters), 0, : filters.shape[1]] = filters.conj()
     pairs[:, 1] = 1j * pairs[:, 0]
     floats = pairs.view(np.float32).reshape(groups, 2 * _GROUP, vectors, WIDTH)
-    taps = _aligned(groups, vectors, 2 * _GROUP * WIDTH)
+    taps = scratch((groups, vectors, 2 * _GROUP * WIDTH))
     taps[:] = floats.transpose(0, 2, 1, 3).reshape(taps.shape)
     return taps
 
@@ -176,7 +171,7 @@ class GateReader:
         self._profile, self._gate = profile, gate
         self._sizes = (gate.length, gate.guard, gate.quiet, gate.quiet_lead)
         floats = -(-2 * (gate.width + gate.quiet) // WIDTH) * WIDTH
-        self._state = _aligned(profile.rx_antennas, 3, floats)
+        self._state = scratch((profile.rx_antennas, 3, floats))
         self.position = 0
         """Samples read so far."""
 

@@ -10,8 +10,8 @@ from majorcom.arrays import Array
 from majorcom.errors import InputError
 from majorcom.modulation.kmeans import kmeans_patterns
 from majorcom.modulation.maxmin import maxmin_patterns
-from majorcom.modulation.ranking import count_patterns
 from majorcom.pattern_file import MAX_PATTERNS
+from majorcom.profile import count_patterns
 
 METHODS = ("maxmin", "kmeans")
 

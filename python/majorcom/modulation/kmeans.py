@@ -7,7 +7,7 @@ import numpy as np
 from majorcom.arrays import Array
 from majorcom.errors import InputError, MissingDependencyError
 from majorcom.modulation.distances import constellation, every_pattern
-from majorcom.modulation.ranking import count_patterns
+from majorcom.profile import count_patterns
 
 MAX_CANDIDATES = 1 << 16
 MAX_WORK = 1 << 24

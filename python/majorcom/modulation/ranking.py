@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from majorcom.arrays import Array
+from majorcom.profile import count_patterns
 
 
 def rank_type(count: int) -> type:
@@ -48,11 +49,6 @@ def unrank_tone_sets(ranks: Array, tones: int, size: int) -> Array:
         rest = rest - row[above]
         sets[..., slot] = tones - 1 - above
     return sets
-
-
-def count_patterns(slot_sizes: Sequence[int]) -> int:
-    """The ways to share the antennas among slots of these sizes."""
-    return math.factorial(sum(slot_sizes)) // math.prod(map(math.factorial, slot_sizes))
 
 
 def _start(rows: int, sizes: Sequence[int]) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """Cuts the two streams, pulses sent and samples received, into aligned intervals."""
 
-import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import numpy as np
 from majorcom.arrays import Array, Samples
 from majorcom.errors import InputError
 from majorcom.jit import kernel
-from majorcom.lanes import WIDTH
+from majorcom.lanes import WIDTH, scratch
 from majorcom.profile import Profile
 from majorcom.radar.calibration import Calibration
 from majorcom.radar.pulses import Pulses
@@ -35,15 +34,6 @@ class Interval:
     pulses: Pulses
     slots: Array
     calibration: Calibration
-
-
-def scratch(shape: tuple[int, ...]) -> Array:
-    """Float32 zeros that start on a cache line."""
-    # NumPy asks for huge pages here, but not in `zeros`; strided passes need them.
-    buffer = np.empty(math.prod(shape) + WIDTH, np.float32)
-    buffer[:] = 0
-    start = -(buffer.ctypes.data // 4) % WIDTH
-    return buffer[start : start - WIDTH].reshape(shape)
 
 
 @kernel("void(f4[::1], i8, i8, i8, f4[:, :, ::1])", writes=["slots"])

@@ -16,9 +16,10 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import inline, kernel
+from majorcom.lanes import scratch
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import SPEED_OF_LIGHT, Profile
-from majorcom.radar.intervals import Interval, scratch
+from majorcom.radar.intervals import Interval
 from majorcom.radar.residual import Residual, Run
 
 NOTCH_CELLS = 8

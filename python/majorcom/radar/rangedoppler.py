@@ -7,8 +7,7 @@ from scipy import fft
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.lanes import WIDTH, aligned, interleave, load, padded, splat, store
-from majorcom.radar.intervals import scratch
+from majorcom.lanes import WIDTH, aligned, interleave, load, padded, scratch, splat, store
 from majorcom.radar.model import EchoModel, Point
 from majorcom.radar.residual import Run
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from majorcom.arrays import Array
 from majorcom.jit import kernel
-from majorcom.lanes import WIDTH, add_up, load, splat, store, where_greater
+from majorcom.lanes import WIDTH, add_up, load, scratch, splat, store, where_greater
 from majorcom.profile import Profile
 from majorcom.radar.clutter import StaticFilter
-from majorcom.radar.intervals import Interval, scratch
+from majorcom.radar.intervals import Interval
 
 
 class Run(NamedTuple):

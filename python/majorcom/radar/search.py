@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from majorcom.lanes import scratch
 from majorcom.profile import SPEED_OF_LIGHT, Profile
 from majorcom.radar.detector import Detector, Memory
 from majorcom.radar.figures import radar_figures
-from majorcom.radar.intervals import Interval, scratch
+from majorcom.radar.intervals import Interval
 from majorcom.radar.model import EchoModel
 from majorcom.radar.residual import Residual, row_length
 from majorcom.radar.results import Detection, RangeDopplerMap, Report
