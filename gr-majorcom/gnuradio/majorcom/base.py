@@ -21,7 +21,6 @@ DONE = -1
 PRODUCED = -2
 """Returned by `transfer` after it has called `produce` for each port itself."""
 
-SAMPLE_BUFFER_BYTES = 1 << 22
 BUFFER_BYTES = 1 << 20
 """Each call into Python costs tens of microseconds, which default buffers cannot amortise."""
 
@@ -55,6 +54,9 @@ class Block(gr.basic_block):
     Tags are not propagated.
     """
 
+    sample_bytes = 32 << 20
+    """What the buffers of all its sample outputs share."""
+
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
         gr.basic_block.__init__(self, f"majorcom_{name}", list(inputs), list(outputs))
         self._kinds = [[np.dtype(kind) for kind in ports] for ports in (inputs, outputs)]
@@ -66,7 +68,8 @@ class Block(gr.basic_block):
             # Whole pages of items: the runtime warns when it has to round a buffer up itself.
             size = np.dtype(kind).itemsize
             granule = 4096 // int(np.gcd(4096, size))
-            wanted = SAMPLE_BUFFER_BYTES if kind is np.complex64 else BUFFER_BYTES
+            share = self.sample_bytes // max(len(outputs), 4) if kind is np.complex64 else 0
+            wanted = max(share, BUFFER_BYTES)
             self.set_min_output_buffer(port, -(-wanted // (size * granule)) * granule)
 
     def open(self) -> None:

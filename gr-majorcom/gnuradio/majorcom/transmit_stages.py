@@ -17,6 +17,7 @@ from .base import Block, StageBlock, checked_profile, vector
 from .beam import BeamControl
 from .packet_ports import PacketInput
 from .regroup import Regrouper
+from .transmitter import Transmitter
 
 
 class Framer(StageBlock):
@@ -78,6 +79,8 @@ class Synthesizer(Block):
 
     A new beam direction or calibration waits for the next `frame` tag, on a stream that has them.
     """
+
+    sample_bytes = Transmitter.sample_bytes
 
     def __init__(self, profile: Profile, amplitude: float = 1.0, calibration: StrPath = "") -> None:
         antennas = checked_profile(profile).tx_antennas

@@ -27,6 +27,9 @@ class Transmitter(Block):
         pulses: made so far.
     """
 
+    # These buffers are always full, so their length delays every packet.
+    sample_bytes = 16 << 20
+
     def __init__(
         self,
         profile: Profile,

@@ -18,7 +18,7 @@ BENCHMARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "rx-paper": (
         _FLOWGRAPH,
         "receive",
-        {"name": "paper", "snr_db": -14, "size": 20_000, "target": 1.2},
+        {"name": "paper", "snr_db": -14, "size": 30_000, "target": 1.2},
     ),
     "tx-paper": (_FLOWGRAPH, "transmit", {"name": "paper", "size": 40_000, "target": 1.0}),
     "rx-usrp4": (

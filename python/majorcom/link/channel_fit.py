@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,29 +88,48 @@ def _fit_shapes(
     return channel
 
 
-def fit_channel(
-    soundings: Soundings, tone_weights: Array, antenna_gains: Array, power: float
-) -> tuple[Array, float]:
-    """The channel, shape (M, L_R, L_C), and the unknowns per receive antenna that it took.
+class Shapes(NamedTuple):
+    """The few ways in which a channel varies across the tones, as columns, and their powers."""
 
-    Noise has unit variance after scaling by `antenna_gains` and the root of `tone_weights`;
-    `power` is that of a channel entry in those units.
+    columns: Array
+    strengths: Array
 
-    A channel with few paths varies across the tones in only a few ways. Those that stand out of
-    the noise in a tone-by-tone fit are kept, and the fit is repeated in them: a flat channel then
-    has M times fewer unknowns, and a rich one loses nothing.
-    """
-    gram, cross = soundings.gram, soundings.cross * antenna_gains
-    tones, antennas, _ = cross.shape
-    channel, unknowns, noise = _fit_each_tone(
-        gram, cross, tone_weights, max(1 / power, _LEAST_RIDGE)
-    )
+
+def _find_shapes(channel: Array, noise: float, unknowns: float) -> Shapes | None:
+    """Those that stand out of the noise, if they leave fewer unknowns than each tone alone."""
+    tones, antennas, _ = channel.shape
     flat = channel.reshape(tones, -1)
-    strengths, shapes = np.linalg.eigh(flat @ flat.conj().T / flat.shape[1])
+    strengths, columns = np.linalg.eigh(flat @ flat.conj().T / flat.shape[1])
     # The largest eigenvalue of noise alone (Marchenko and Pastur), with a margin.
     edge = 1.2 * noise * (1 + math.sqrt(tones / flat.shape[1])) ** 2
     rank = max(int(np.count_nonzero(strengths > edge)), 1)
     if rank < tones and rank * antennas < min(unknowns, _MAX_JOINT_UNKNOWNS):
-        channel = _fit_shapes(gram, cross, tone_weights, shapes[:, -rank:], strengths[-rank:])
-        unknowns = rank * antennas
-    return channel / antenna_gains, unknowns
+        return Shapes(columns[:, -rank:], strengths[-rank:])
+    return None
+
+
+def fit_channel(
+    soundings: Soundings,
+    tone_weights: Array,
+    antenna_gains: Array,
+    power: float,
+    shapes: Shapes | None = None,
+) -> tuple[Array, float, Shapes | None]:
+    """The channel, shape (M, L_R, L_C), the unknowns per receive antenna, and the shapes used.
+
+    Noise has unit variance after scaling by `antenna_gains` and the root of `tone_weights`;
+    `power` is that of a channel entry in those units.
+
+    A channel with few paths varies across the tones in only a few ways. Unless `shapes` are given,
+    they are found in a tone-by-tone fit, which is then repeated in them: a flat channel has M times
+    fewer unknowns, and a rich one loses nothing.
+    """
+    gram, cross = soundings.gram, soundings.cross * antenna_gains
+    if shapes is None:
+        ridge = max(1 / power, _LEAST_RIDGE)
+        channel, unknowns, noise = _fit_each_tone(gram, cross, tone_weights, ridge)
+        shapes = _find_shapes(channel, noise, unknowns)
+    if shapes is not None:
+        channel = _fit_shapes(gram, cross, tone_weights, *shapes)
+        unknowns = len(shapes.strengths) * cross.shape[1]
+    return channel / antenna_gains, unknowns, shapes

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from majorcom.arrays import Array
-from majorcom.link.channel_fit import Soundings, fit_channel
+from majorcom.link.channel_fit import Shapes, Soundings, fit_channel
 from majorcom.link.phase import Rotation, refine_rotation, search_rotation, turn_back
 from majorcom.link.pilots import Pilots
 from majorcom.link.schedule import Schedule, slot_masks
 
+_REVIEW_EVERY = 4
+"""A steady channel has its shapes and its patterns' visibility reviewed once in so many frames."""
 _MEMORY = 0.8
 """The weight of the frames before this one, while the channel holds still."""
 
@@ -26,6 +28,7 @@ class _Fit:
     soundings: Soundings
     channel: Array
     unknowns: float
+    shapes: Shapes | None
     noise: float
     """What a data pulse will differ from its prediction by, in units of the empty tones' noise."""
 
@@ -66,10 +69,12 @@ class Equalizer:
             schedule.known_patterns(number)[order],
             self._nu,
         )
-        fit = self._track(pilots, self._last) if self._last else None
+        review = number % _REVIEW_EVERY == 0
+        fit = self._track(pilots, self._last, review) if self._last else None
         if fit is None or fit.noise > 1.5 + 0.1 * pilots.signal:
             fresh = self._acquire(pilots, drift)
             fit = fresh if fit is None or fresh.noise < fit.noise else fit
+        steady = self._last and fit.shapes and fit.shapes is self._last.shapes
         self._last = fit
         self.rotation = fit.rotation.after(self._span, fit.wander[-1])
 
@@ -77,7 +82,8 @@ class Equalizer:
         wander = np.interp(slots, pilots.times, fit.wander)
         gains = pilots.gains / math.sqrt(max(fit.noise, 1.0))
         channel = (fit.channel * gains[:, None, :]).transpose(0, 2, 1)
-        self._assess(fit.channel, channel)
+        if not steady:
+            self._assess(fit.channel, channel)
         data = turn_back(amplitudes, slots, tuple(fit.rotation), wander, self._nu, gains)
         return data, np.ascontiguousarray(channel, np.complex64)
 
@@ -108,7 +114,7 @@ class Equalizer:
             fit = self._fit(pilots, *self._align(pilots, fit.rotation, fit.channel))
         return fit
 
-    def _track(self, pilots: Pilots, last: _Fit) -> _Fit:
+    def _track(self, pilots: Pilots, last: _Fit, review: bool) -> _Fit:
         """From this frame and as much of the past as still predicts it."""
         rotation, wander = self._align(pilots, self.rotation, last.channel)
         misfit = pilots.compare(pilots.turned_back(rotation, wander), last.channel)[2]
@@ -116,7 +122,10 @@ class Equalizer:
         # A past that mispredicts by `stale` is worth unknowns / stale observations.
         stale = max(misfit - expected, 1e-9)
         weight = min(_MEMORY, last.unknowns / stale / last.soundings.count)
-        fit = self._fit(pilots, rotation, wander, last.soundings, weight)
+        # Shapes from the first frames are too noisy to keep.
+        steady = misfit < expected and last.soundings.count > 3 * pilots.sets.size and not review
+        shapes = last.shapes if steady else None
+        fit = self._fit(pilots, rotation, wander, last.soundings, weight, shapes)
         for _ in range(2 if stale > 0.02 * pilots.signal else 0):
             rotation, wander = self._align(pilots, fit.rotation, fit.channel)
             fit = self._fit(pilots, rotation, wander, last.soundings, weight)
@@ -135,14 +144,17 @@ class Equalizer:
         wander: Array,
         past: Soundings | None = None,
         weight: float = 0.0,
+        shapes: Shapes | None = None,
     ) -> _Fit:
         values = pilots.turned_back(rotation, wander)
         soundings = pilots.soundings(values)
         if past is not None:
             soundings = soundings.plus(past, weight)
         power = pilots.signal * pilots.sets.shape[1] / pilots.patterns.shape[1]
-        channel, unknowns = fit_channel(soundings, pilots.tone_weights, pilots.antenna_gains, power)
+        channel, unknowns, shapes = fit_channel(
+            soundings, pilots.tone_weights, pilots.antenna_gains, power, shapes
+        )
         # The fit flatters the pilots by the share that it errs on the data.
         share = min(unknowns / soundings.count, 0.8)
         noise = pilots.compare(values, channel)[2] * (1 + share) / (1 - share)
-        return _Fit(rotation, wander, soundings, channel, unknowns, noise)
+        return _Fit(rotation, wander, soundings, channel, unknowns, shapes, noise)

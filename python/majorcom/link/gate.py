@@ -72,7 +72,8 @@ def _filter(window: Array, first: int, taps: Array, out: Array) -> None:
 
 
 @kernel(
-    "i8(f4[::1], i8, i8[::1], UniTuple(i8, 4), f4[:, :, ::1], f4[:, ::1], c8[:, :], f4[:, ::1])",
+    "i8(f4[::1], i8, i8[::1], UniTuple(i8, 4), i8, f4[:, :, ::1], f4[:, ::1], c8[:, :], "
+    "f4[:, ::1])",
     writes=["state", "amplitudes", "kept"],
 )
 def _scan(
@@ -80,12 +81,13 @@ def _scan(
     origin: int,
     starts: Array,
     gate: tuple[int, int, int, int],
+    stride: int,
     taps: Array,
     state: Array,
     amplitudes: Array,
     kept: Array,
 ) -> int:
-    """Read one antenna's float pairs from sample `origin`; returns the live pulses completed.
+    """Read one antenna's float pairs from sample `origin`; returns the looks completed.
 
     The rows of `state` hold the window being filled, and the sums of windows and of their squares.
     """
@@ -96,13 +98,17 @@ def _scan(
     for n in range(np.searchsorted(starts, origin - length - guard, "right"), len(starts)):
         pulse = 2 * (starts[n] - origin)
         # The processor cannot guess these short runs, and would wait on memory for each.
-        ahead = 2 * (starts[min(n + 4, len(starts) - 1)] - origin)
-        for i in range(0, 2 * width + WIDTH, WIDTH):
-            prefetch(row, ahead - 2 * guard + i)
-        for i in range(0, 2 * quiet + WIDTH, WIDTH):
+        later = min(n + 4, len(starts) - 1)
+        ahead, around = 2 * (starts[later] - origin), later % stride == 0
+        for i in range(-2 * guard * around, 2 * (length + guard * around) + WIDTH, WIDTH):
+            prefetch(row, ahead + i)
+        for i in range(0, (2 * quiet + WIDTH) * around, WIDTH):
             prefetch(row, ahead - 2 * quiet_lead + i)
-        _copy(row, pulse - 2 * quiet_lead, 2 * quiet, window, 2 * width)
-        _copy(row, pulse - 2 * guard, 2 * width, window, 0)
+        look = n % stride == 0
+        if look:
+            _copy(row, pulse - 2 * quiet_lead, 2 * quiet, window, 2 * width)
+        margin = 2 * guard * look
+        _copy(row, pulse - margin, 2 * (length + margin), window, 2 * guard - margin)
         if pulse + 2 * (length + guard) > len(row):
             break
         total = splat(0)
@@ -110,7 +116,7 @@ def _scan(
             total += load(window, i) * load(window, i)
         # Silence, NaNs and absurd values all leave zeros, which mark a pulse as not received.
         if 0 < add_up(total) < _ABSURD_ENERGY:
-            live += 1
+            live += look
             _filter(window, 2 * guard, taps, spare)
             for m in range(amplitudes.shape[1]):
                 at = np.uint64(m // _GROUP * WIDTH + m % _GROUP * 2)
@@ -120,13 +126,12 @@ def _scan(
                 )
             for i in range(2 * length if n < len(kept) else 0):
                 kept[n, i] = window[2 * guard + i]
-            for i in range(0, len(window), WIDTH):
+            for i in range(0, len(window) * look, WIDTH):
                 values = load(window, i)
                 store(sums, i, load(sums, i) + values)
                 store(squares, i, load(squares, i) + values * values)
-                store(window, i, splat(0))
-        else:
-            window[:] = 0
+        for i in range(0, len(window), WIDTH):
+            store(window, i, splat(0))
     return live
 
 
@@ -162,7 +167,7 @@ class GateReader:
     """Filters a block of pulses as their samples come, and sums what lies around them.
 
     Attributes:
-        looks: the pulses received in this block, counted on each antenna.
+        looks: the pulses of this block whose surroundings were read, counted on each antenna.
         amplitudes: shape (pulses, M, L_C).
         kept: the samples of the block's first pulses, shape (L_C, keep, L_T).
     """
@@ -175,11 +180,11 @@ class GateReader:
         self.position = 0
         """Samples read so far."""
 
-    def begin(self, starts: Array, taps: Array, keep: int) -> None:
-        """Start a block of pulses at these rising sample numbers."""
+    def begin(self, starts: Array, taps: Array, keep: int, stride: int) -> None:
+        """Start a block of pulses at these rising sample numbers; look around every `stride`th."""
         antennas, gate = self._profile.rx_antennas, self._gate
         self._state[:] = 0
-        self._starts, self._taps = starts, taps
+        self._starts, self._taps, self._stride = starts, taps, stride
         self.end = int(starts[-1]) + gate.length + gate.guard
         self.looks = 0
         self.amplitudes = np.zeros((len(starts), self._profile.tones, antennas), np.complex64)
@@ -187,7 +192,7 @@ class GateReader:
 
     def read(self, rows: list[Array]) -> None:
         """Take the next samples, up to `end` at most."""
-        common = (self.position, self._starts, self._sizes, self._taps)
+        common = (self.position, self._starts, self._sizes, self._stride, self._taps)
         kept = self.kept.view(np.float32)
         for r, row in enumerate(rows):
             self.looks += _scan(

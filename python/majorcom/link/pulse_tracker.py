@@ -16,6 +16,8 @@ _LOSS_EVIDENCE = 12.0
 _MAX_SILENT_PULSES = 4096
 _SPECTRUM_EVERY = 24
 _SPECTRUM_PULSES = 32
+_PLAIN_CONTRAST = 18.0
+"""Pulses that stand out by this many standard deviations are timed from one in four."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,15 @@ class PulseBlock:
     drift: float
 
 
+@kernel("UniTuple(i8[::1], 2)(f8, f8, i8, i8, i8)")
+def _place(
+    start: float, drift: float, first: int, count: int, interval: int
+) -> tuple[Array, Array]:
+    """How many whole samples each pulse from `first` on is late, and the sample it starts at."""
+    lateness = np.rint(start + drift * np.arange(count)).astype(np.int64)
+    return lateness, lateness + interval * np.arange(first, first + count)
+
+
 class PulseTracker:
     """Gates a block of pulses where the blocks before it predict, then corrects the prediction.
 
@@ -47,8 +58,6 @@ class PulseTracker:
         self._pulses = block_pulses(profile)
         self._gate = Gate.of(profile)
         self._reader = GateReader(profile, self._gate)
-        self._index = np.arange(self._pulses)
-        self._grid = self._index * profile.interval_samples
         self._bank = ToneBank(profile, train.pulses)
         self._timing = _TimingFilter(train.start, train.drift, self._pulses, self._gate.length)
         self._lead_blocks = train.lead_pulses // self._pulses
@@ -57,16 +66,18 @@ class PulseTracker:
         self._noise = 0.0
         self._contrast = 8.0
         self._doubt = 0.0
+        self._stride = 1
         self._silent = 0
         self.lost = False
         self._plan()
 
     def _plan(self) -> None:
-        lateness = self._timing.start + self._timing.drift * self._index
-        self._lateness = np.rint(lateness).astype(np.int64)
-        first = self._blocks * self._pulses * self._profile.interval_samples
+        interval, timing = self._profile.interval_samples, self._timing
+        self._lateness, starts = _place(
+            timing.start, timing.drift, self._blocks * self._pulses, self._pulses, interval
+        )
         keep = 0 if (self._blocks + 1) % _SPECTRUM_EVERY else min(_SPECTRUM_PULSES, self._pulses)
-        self._reader.begin(first + self._grid + self._lateness, self._bank.taps, keep)
+        self._reader.begin(starts, self._bank.taps, keep, self._stride)
 
     @property
     def wanted(self) -> int:
@@ -107,6 +118,7 @@ class PulseTracker:
         inside = float(gates[self._gate.guard])
         floor = max(floor, 1e-9 * inside, 1e-37)
         contrast = (inside / floor - 1) / math.sqrt((1 / length + 1 / self._gate.quiet) / looks)
+        self._stride = 4 if contrast * math.sqrt(self._stride) > _PLAIN_CONTRAST else 1
         # A cumulative-sum test of "no pulse" against "a pulse like the recent ones".
         self._doubt = max(0.0, self._doubt + self._contrast * (self._contrast / 2 - contrast))
         self._contrast += 0.25 * (min(max(contrast, 3.0), 8.0) - self._contrast)
