@@ -7,7 +7,7 @@ import pytest
 
 import majorcom
 
-PACKAGE = Path(__file__).parents[1] / "python" / "majorcom"
+PACKAGE = Path(majorcom.__file__).parent
 BELOW = {
     "": set(),
     "modulation": set(),
@@ -41,7 +41,7 @@ def test_a_layer_imports_only_what_is_below_it(layer):
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (PACKAGE.parents[1] / "docs" / "api.md").read_text()
+    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
     for name in majorcom.__all__:
         assert getattr(majorcom, name) is not None
         assert f"`{name}" in manual
