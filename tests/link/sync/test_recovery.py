@@ -69,6 +69,17 @@ def test_a_long_gap_costs_only_its_own_frames(samples):
     assert state.packets_lost == 3
 
 
+@pytest.mark.parametrize("chunk", [50_001, 1 << 30])
+def test_the_first_frame_after_a_stall_is_read_as_soon_as_it_ends(samples, chunk):
+    receiver, zeros = Receiver(PROFILE), np.zeros((4, 12 * FRAME + 77), np.complex64)
+    stream = np.hstack((samples[:, : 2 * FRAME], zeros, samples[:, : int(1.3 * FRAME)]))
+    starts = range(0, stream.shape[1], chunk)
+    frames = [frame for at in starts for frame in receiver.frames(stream[:, at : at + chunk])]
+    packets = [packet for frame in frames for packet in frame.packets]
+    assert packets == [*EVERYTHING[:2], EVERYTHING[0]]
+    assert frames[-1].frame.arrival.start == pytest.approx(14 * FRAME + 77, abs=3)
+
+
 def test_a_transmitter_that_stops_and_restarts_elsewhere():
     first = received_samples(PROFILE, SENT[:3], 1, snr_db=0)
     second = received_samples(PROFILE, SENT[:3], 2, snr_db=0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
+from majorcom._kernels.simd import WIDTH, load, store
 from majorcom.dsp.order_statistic import ranked
 from majorcom.link.format.layout import CYCLE_FRAMES
 from majorcom.link.format.schedule import Schedule
@@ -20,8 +21,11 @@ from majorcom.link.format.schedule import Schedule
 SEARCH_THRESHOLD = 6.0
 """In standard deviations, for the best of a whole cycle of alignments."""
 
+SURE_THRESHOLD = 7.5
+"""Chance gives this in under one search of ten million, so no rival need be tried."""
+
 LOCK_THRESHOLD = 3.5
-"""The same for a single alignment that was predicted."""
+"""For a single alignment that was predicted."""
 
 _UNKNOWN_HEADER_MARGIN = 2.0
 """Most bytes are unknown headers, so one must beat the known ones by this much."""
@@ -31,18 +35,38 @@ _PLAIN_SHARE = 0.7
 """Of the score without noise. Beneath a link with twice our power, about half of it is left."""
 _OVER_NOISE = 2.5
 """Empty tones with this many times the gaps' noise hold something that is pulsed like us."""
+_TILE = 4 * WIDTH
+"""Alignments whose scores are summed together, in registers."""
 
 
 @kernel("void(f4[:, ::1], i2[:, :, ::1], i8[::1], i8, f4[::1])", writes=["scores"])
 def _correlate(backwards: Array, tones: Array, times: Array, frame: int, scores: Array) -> None:
-    """scores[p] gets the pilots' evidence if the last pulse were pulse p of the cycle."""
+    """scores[p] gets the pilots' evidence if the last pulse were pulse p of the cycle.
+
+    The rows of `backwards` have `_TILE` zeros at each end, and `times` rise.
+    """
+    ages = backwards.shape[1] - 2 * _TILE
     for number in range(tones.shape[0]):
-        for pilot in range(tones.shape[1]):
-            target = scores[number * frame + times[pilot] :]
-            for tone in tones[number, pilot]:
-                row = backwards[tone]
-                for age in range(len(row)):
-                    target[age] += row[age]
+        oldest = 0
+        for place in range(0, frame + ages, _TILE):
+            at = number * frame + place
+            a, b = load(scores, at), load(scores, at + WIDTH)
+            c, d = load(scores, at + 2 * WIDTH), load(scores, at + 3 * WIDTH)
+            for pilot in range(oldest, len(times)):
+                age = place - times[pilot]
+                if age <= -_TILE:
+                    break
+                oldest += age >= ages
+                for slot in range(tones.shape[2] if age < ages else 0):
+                    tone, first = np.uint64(tones[number, pilot, slot]), age + _TILE
+                    a += load(backwards, (tone, first))
+                    b += load(backwards, (tone, first + WIDTH))
+                    c += load(backwards, (tone, first + 2 * WIDTH))
+                    d += load(backwards, (tone, first + 3 * WIDTH))
+            store(scores, at, a)
+            store(scores, at + WIDTH, b)
+            store(scores, at + 2 * WIDTH, c)
+            store(scores, at + 3 * WIDTH, d)
 
 
 @kernel("f4[:, ::1](c8[:, :, ::1])")
@@ -98,10 +122,10 @@ def locate(schedule: Schedule, evidence: Array) -> tuple[float, int]:
     """The best alignment's score, and the place in the cycle that it gives the last pulse."""
     layout = schedule.layout
     cycle = CYCLE_FRAMES * layout.frame_pulses
-    scores = np.zeros(cycle + len(evidence), np.float32)
-    backwards = np.ascontiguousarray(evidence[::-1].T)
+    scores = np.zeros(cycle + len(evidence) + _TILE, np.float32)
+    backwards = np.ascontiguousarray(np.pad(evidence[::-1].T, ((0, 0), (_TILE, _TILE))))
     _correlate(backwards, schedule.pilot_tones, schedule.pilot_times, layout.frame_pulses, scores)
-    scores[: len(evidence)] += scores[cycle:]
+    scores[: len(evidence)] += scores[cycle:-_TILE]
     place = int(scores[:cycle].argmax())
     pilots = np.count_nonzero(evidence[:, 0]) * layout.pilot_pulses / layout.frame_pulses
     return float(scores[place]) / _spread(schedule, pilots), place

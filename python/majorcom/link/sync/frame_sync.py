@@ -148,13 +148,17 @@ class FrameSync:
         self._keep(pulses)
         self._unsearched = 0
         pulses = pulses[-self._window :]
+        if not pulses.any():
+            return False
         views = [pulses]
         if self._calm < len(pulses):
             # Bursts are better blanked, and steady sources nulled.
             views = [levelled(pulses), levelled(whiten_blindly(pulses))]
         evidence = [frame_search.tone_evidence(view) for view in views]
         straight = max(frame_search.locate(self._schedule, each) for each in evidence)
-        swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
+        swapped = (0.0, 0)
+        if straight[0] < frame_search.SURE_THRESHOLD:
+            swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
         score, last = max(straight, swapped)
         if score < frame_search.SEARCH_THRESHOLD:
             return False

@@ -19,8 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from majorcom._kernels.arrays import Array
+from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.jit import kernel
+from majorcom._kernels.simd import WIDTH, any_greater, load, splat
 from majorcom.dsp.hough import hough_line
 from majorcom.dsp.interference.bursts import RUN_VALUES, Survey, survey
 from majorcom.dsp.interference.spatial import whiten_runs
@@ -62,6 +63,17 @@ def _fold_energy(pairs: Array, totals: Array) -> None:
                     sums[k] += pairs[part, i, j, k] * pairs[part, i, j, k]
         for k in range(totals.shape[1]):
             totals[part, k] = np.float64(sums[2 * k]) + sums[2 * k + 1]
+
+
+@kernel("i8(f4[::1])")
+def _leading_zeros(pairs: Array) -> int:
+    """How many complex samples, given as float pairs, are missing before the first that is not."""
+    i = 0
+    while i + WIDTH <= len(pairs) and not any_greater(load(pairs, i) * load(pairs, i), splat(0)):
+        i += WIDTH
+    while i < len(pairs) and not pairs[i] * pairs[i] > 0:
+        i += 1
+    return i // 2
 
 
 def zero_absurd(samples: Array) -> None:
@@ -119,7 +131,11 @@ class PulseSearch:
 
     A third, older window is kept, so that the very first pulses can be decoded too.
 
+    Zeros mark missing samples. After a whole window of them the search skips the rest, and begins
+    its next window where the samples do.
+
     Attributes:
+        idle: it is skipping missing samples.
         changed: the power has changed within the last windows, as it does when a carrier comes.
     """
 
@@ -139,6 +155,7 @@ class PulseSearch:
         self._filled = 0
         self._quiet = Gate.of(profile).quiet
         self._power, self._steady_windows, self.changed = 0.0, 0, True
+        self.idle = False
 
     @property
     def wanted(self) -> int:
@@ -160,8 +177,14 @@ class PulseSearch:
         """In the latest whole window."""
         return self._windows[-1].interference
 
+    def skip(self, rows: Samples) -> int:
+        """In place of `add` while `idle`; returns how many of the samples it has passed over."""
+        count = min(_leading_zeros(row.view(np.float32)) for row in rows)
+        self.idle = count == len(rows[0])
+        return count
+
     def add(self, rows: list[Array]) -> bool:
-        """Take samples; returns whether they complete a window."""
+        """Take samples; returns whether they complete a window that holds anything."""
         piece, offset = divmod(self._filled, self._shape[2])
         for kept, row in zip(self._current[piece], rows, strict=True):
             kept[offset : offset + len(row)] = row
@@ -169,7 +192,10 @@ class PulseSearch:
         if self._filled < _SLICES * self._shape[2]:
             return False
         self._close_window()
-        return True
+        self.idle = not self._windows[-1].energy.any()
+        if self.idle:
+            self._windows.clear()
+        return not self.idle
 
     def detect(self) -> PulseTrain | None:
         if self._in_pairs and self._pairs_show_pulse():

@@ -94,6 +94,10 @@ class TrainFollower:
     def step(self) -> list[Frame]:
         """Read pending samples, up to the next decision at most."""
         stage = self._stage
+        if isinstance(stage, PulseSearch) and stage.idle:
+            if missing := stage.skip(self._replay[0] if self._replay else self._input[0]):
+                self._position += len(self._take(missing)[0])
+            return []
         rows = self._take(stage.wanted)
         self._position += len(rows[0])
         if isinstance(stage, PulseSearch):
