@@ -142,6 +142,42 @@ def interleave(_: Any, left: Any, right: Any) -> Any:
     return types.UniTuple(left, 2)(left, right), generate
 
 
+@intrinsic
+def transpose_tile(_: Any, source: Any, corner: Any, target: Any, place: Any) -> Any:
+    """Write the square at `corner` of a 2-D array, transposed, at `place` of another; unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def rows(at: int) -> list[Any]:
+            kinds = signature.args[at : at + 2]
+            row, column = cgutils.unpack_tuple(builder, values[at + 1])
+            below = (builder.add(row, row.type(i)) for i in range(WIDTH))
+            indices = (context.make_tuple(builder, kinds[1], (i, column)) for i in below)
+            return [_address(context, builder, kinds, (values[at], index)) for index in indices]
+
+        vectors = [builder.load(address, align=4) for address in rows(0)]
+        order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
+        masks = list(map(ir.VectorType(ir.IntType(32), WIDTH), (order[:WIDTH], order[WIDTH:])))
+        for _ in range(4):
+            pairs = zip(vectors[: WIDTH // 2], vectors[WIDTH // 2 :], strict=True)
+            vectors = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
+        for vector, address in zip(vectors, rows(2), strict=True):
+            builder.store(vector, address, align=4)
+        return context.get_dummy_value()
+
+    index = types.UniTuple(types.intp, 2)
+    return types.void(source, index, target, index), generate
+
+
+@intrinsic
+def reciprocal(_: Any, lanes: Any) -> Any:
+    """1 / lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fdiv(_VECTOR([1.0] * WIDTH), values[0])
+
+    return _LANES(_LANES), generate
+
+
 @inline
 def transpose(squares: Array) -> None:
     """Transposes squares[0] of (2, WIDTH, WIDTH) by four perfect shuffles, through squares[1]."""

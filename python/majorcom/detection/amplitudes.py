@@ -12,7 +12,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
-from majorcom._kernels.simd import WIDTH, load, prefetch, splat, store
+from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch, splat, store
 from majorcom.errors import InputError
 from majorcom.modulation.waveform import steering_weights, tone_waveforms
 from majorcom.profile import Profile
@@ -25,39 +25,48 @@ _PERIOD_TOLERANCE = 1e-9
 """A tone this near to 1 has made whole cycles, but for float64 rounding."""
 
 
-@kernel("void(f4[::1], i8, f4[:, ::1], c8[:, :, ::1])", writes=["out"])
-def _fold_and_transform(samples: Array, length: int, weights: Array, out: Array) -> None:
-    """Sum the periods of each row of `length` floats, then multiply by `weights`."""
-    period = len(weights)
-    folded = np.empty(period + WIDTH, np.float32)
-    spectrum = np.empty(weights.shape[1], np.float32)
-    tones = spectrum.view(np.complex64)
-    start = 0
-    for pulse in range(out.shape[0]):
-        for antenna in range(out.shape[2]):
-            if start + length + WIDTH <= len(samples):
-                for i in range(0, length, WIDTH):
-                    prefetch(samples, start + i + _AHEAD)
+@kernel("void(f4[:, ::1], f4[:, ::1], i8[:, :, ::1])", writes=["out"])
+def _fold_and_transform(rows: Array, weights: Array, out: Array) -> None:
+    """Sum the periods of each row, then multiply by `weights`; `out` holds complex values.
+
+    Four rows at a time share the weights, and their sums do not wait for each other.
+    """
+    (count, length), period = rows.shape, len(weights)
+    folded, spectra = aligned((4, padded(period))), aligned((4, weights.shape[1]))
+    tones, pulse, antenna = spectra.view(np.int64), 0, 0
+    for row in range(0, count, 4):
+        if (count - row - 4) * length >= WIDTH:
+            for k in range(4):
                 for i in range(0, period, WIDTH):
-                    total, offset = splat(0), i
-                    while offset < length:
-                        total += load(samples, start + offset)
-                        offset += period
-                    store(folded, i, total)
-            else:  # A whole vector would reach past the end of the samples.
-                for i in range(period):
-                    folded[i] = 0
-                    for offset in range(start + i, start + length, period):
-                        folded[i] += samples[offset]
-            for i in range(0, len(spectrum), WIDTH):
-                real, imaginary = splat(0), splat(0)
-                for j in range(period // 2):
-                    real += splat(folded[2 * j]) * load(weights, (2 * j, i))
-                    imaginary += splat(folded[2 * j + 1]) * load(weights, (2 * j + 1, i))
-                store(spectrum, i, real + imaginary)
+                    total, at, own = splat(0), np.uint64(i), np.uint64(row + k)
+                    while at < length:
+                        prefetch(rows, (own, at + np.uint64(_AHEAD)))
+                        total += load(rows, (own, at))
+                        at += np.uint64(period)
+                    store(folded, (k, i), total)
+        else:  # A whole vector would reach past the end of the samples.
+            folded[:] = 0
+            for k in range(min(4, count - row)):
+                for i in range(length):
+                    folded[k, i % period] += rows[row + k, i]
+        for i in range(0, weights.shape[1], WIDTH):
+            a = b = c = d = splat(0)
+            for j in range(period):
+                weight = load(weights, (j, i))
+                a += splat(folded[0, j]) * weight
+                b += splat(folded[1, j]) * weight
+                c += splat(folded[2, j]) * weight
+                d += splat(folded[3, j]) * weight
+            store(spectra, (0, i), a)
+            store(spectra, (1, i), b)
+            store(spectra, (2, i), c)
+            store(spectra, (3, i), d)
+        for k in range(min(4, count - row)):
             for tone in range(out.shape[1]):
-                out[pulse, tone, antenna] = tones[tone]
-            start += length
+                out[np.uint64(pulse), tone, np.uint64(antenna)] = tones[k, tone]
+            antenna += 1
+            if antenna == out.shape[2]:
+                pulse, antenna = pulse + 1, 0
 
 
 @functools.lru_cache(maxsize=4)
@@ -94,7 +103,8 @@ def correlate(profile: Profile, pulses: Array) -> Array:
         spectrum = np.fft.fft(pulses * np.exp(-2j * np.pi * lowest * np.arange(length)) / length)
         out[:] = spectrum[..., np.arange(profile.tones) * round(profile.tone_cycles)].swapaxes(1, 2)
     else:
-        _fold_and_transform(pulses.reshape(-1).view(np.float32), 2 * length, _weights(profile), out)
+        rows = pulses.reshape(-1, length).view(np.float32)
+        _fold_and_transform(rows, _weights(profile), out.view(np.int64))
     return out
 
 

@@ -20,17 +20,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import (
-    WIDTH,
-    aligned,
-    any_greater,
-    load,
-    padded,
-    splat,
-    store,
-    transpose,
-    where_greater,
-)
+from majorcom._kernels.simd import WIDTH, aligned, any_greater, load, splat, store, where_greater
 from majorcom.detection.base import (
     LIST_SIZE,
     Decoder,
@@ -40,6 +30,7 @@ from majorcom.detection.base import (
     uses_table,
 )
 from majorcom.detection.tables import insert, sub_arrays
+from majorcom.dsp.lanes import from_lanes, to_lanes
 from majorcom.errors import InputError
 from majorcom.modulation.codebook import MAX_TABLE_ROWS, Codebook
 
@@ -49,30 +40,6 @@ MAX_TABLE_BYTES = 1 << 28
 """Bounds the search's working memory, which every worker of a sweep holds."""
 _LOOKUP_WORDS = 1 << 16
 """Up to this many words are kept in a table, which is quicker than unranking each decision."""
-
-
-@inline
-def _gather(rows: Array, first: int, out: Array) -> None:
-    """Transpose `WIDTH` rows into lanes, repeating the last row if they run out."""
-    for lane in range(WIDTH):
-        row = np.uint64(min(first + lane, len(rows) - 1))
-        for i in range(rows.shape[1]):
-            out[i, lane] = rows[row, i]
-
-
-@inline
-def _scatter(values: Array, squares: Array, rows: Array, first: int, lanes: int) -> None:
-    """The inverse of `_gather`, for the first `lanes` lanes."""
-    whole = rows.shape[1] // WIDTH * WIDTH
-    for start in range(0, whole, WIDTH):
-        for i in range(WIDTH):
-            store(squares, (0, i), load(values, start + i))
-        transpose(squares)
-        for lane in range(lanes):
-            store(rows, (first + lane, start), load(squares, (0, lane)))
-    for lane in range(lanes):
-        for i in range(whole, rows.shape[1]):
-            rows[first + lane, i] = values[i, lane]
 
 
 @inline
@@ -97,56 +64,67 @@ def _sum_channels(h: Array, members: Array, sizes: Array, energies: Array, signa
 def _score(
     a: Array, h: Array, members: Array, sizes: Array, energies: Array, matched: Array, terms: Array
 ) -> None:
-    """2 Re a^H s - |s|^2 for each tone and sub-array; `terms` has room for whole fours of tones."""
+    """2 Re a^H s - |s|^2 for each tone and sub-array; `a` and `terms` have whole fours of tones.
+
+    The loops are so short that each must do several tones to be worth its cost.
+    """
     top = len(h) - 1
-    for tone in range(len(a)):
-        own = min(tone, top)
-        for tx in range(0, h.shape[2], 2):
-            other = min(tx + 1, h.shape[2] - 1)
-            s0 = s1 = splat(0)
-            for rx in range(h.shape[1]):
-                x, y = load(a, (tone, rx, 0)), load(a, (tone, rx, 1))
-                s0 += x * load(h, (own, rx, tx, 0)) + y * load(h, (own, rx, tx, 1))
-                s1 += x * load(h, (own, rx, other, 0)) + y * load(h, (own, rx, other, 1))
-            store(matched, (tx, tone), s0 + s0)
-            store(matched, (other, tone), s1 + s1)
-    # The loop over a sub-array is so short that it must do several tones to be worth its cost.
     for tone in range(0, len(a), 4):
+        t0, t1, t2, t3 = min(tone, top), min(tone + 1, top), min(tone + 2, top), min(tone + 3, top)
+        for tx in range(h.shape[2]):
+            s0 = s1 = s2 = s3 = splat(0)
+            for rx in range(h.shape[1]):
+                for part in range(2):
+                    h0 = h1 = h2 = h3 = load(h, (t0, rx, tx, part))
+                    if top:
+                        h1, h2 = load(h, (t1, rx, tx, part)), load(h, (t2, rx, tx, part))
+                        h3 = load(h, (t3, rx, tx, part))
+                    s0 += h0 * load(a, (tone, rx, part))
+                    s1 += h1 * load(a, (tone + 1, rx, part))
+                    s2 += h2 * load(a, (tone + 2, rx, part))
+                    s3 += h3 * load(a, (tone + 3, rx, part))
+            store(matched, (tx, 0), s0 + s0)
+            store(matched, (tx, WIDTH), s1 + s1)
+            store(matched, (tx, 2 * WIDTH), s2 + s2)
+            store(matched, (tx, 3 * WIDTH), s3 + s3)
         for group in range(len(members)):
             s0 = s1 = s2 = s3 = splat(0)
             for i in range(sizes[group]):
                 tx = members[group, i]
-                s0 += load(matched, (tx, tone))
-                s1 += load(matched, (tx, tone + 1))
-                s2 += load(matched, (tx, tone + 2))
-                s3 += load(matched, (tx, tone + 3))
-            store(terms, (tone, group), s0 - load(energies, (min(tone, top), group)))
-            store(terms, (tone + 1, group), s1 - load(energies, (min(tone + 1, top), group)))
-            store(terms, (tone + 2, group), s2 - load(energies, (min(tone + 2, top), group)))
-            store(terms, (tone + 3, group), s3 - load(energies, (min(tone + 3, top), group)))
+                s0 += load(matched, (tx, 0))
+                s1 += load(matched, (tx, WIDTH))
+                s2 += load(matched, (tx, 2 * WIDTH))
+                s3 += load(matched, (tx, 3 * WIDTH))
+            store(terms, (tone, group), s0 - load(energies, (t0, group)))
+            store(terms, (tone + 1, group), s1 - load(energies, (t1, group)))
+            store(terms, (tone + 2, group), s2 - load(energies, (t2, group)))
+            store(terms, (tone + 3, group), s3 - load(energies, (t3, group)))
 
 
 @inline
 def _best_pair(terms: Array, groups: Array, tones: int) -> Any:
     """The best word of all pairs of orthogonal tones. On a tie, the lower tones win."""
     patterns = groups.shape[1]
-    floor, winner = splat(-np.inf), splat(0)
+    floor, winner, winning_pair = splat(-np.inf), splat(0), splat(0)
     for pattern in range(patterns):
         low, high = groups[0, pattern], groups[1, pattern]
         above = best = splat(-np.inf)
-        upper = word = splat(0)
-        rank = tones * (tones - 1) // 2
+        upper = pair = splat(0)
+        # The pair (i, j) has the rank first[i] + j, and first[i - 1] = first[i] - (tones - 1 - i).
+        index, first = splat(tones - 1), splat(tones * (tones - 3) // 2)
         for tone in range(tones - 1, 0, -1):
             value = load(terms, (tone, high))
-            upper = where_greater(above, value, upper, splat(tone))
+            upper = where_greater(above, value, upper, index)
             above = where_greater(above, value, above, value)
-            rank -= tones - tone
             metric = load(terms, (tone - 1, low)) + above
-            word = where_greater(best, metric, word, upper + splat(rank - tone))
+            pair = where_greater(best, metric, pair, first + upper)
             best = where_greater(best, metric, best, metric)
-        winner = where_greater(best, floor, word * splat(patterns) + splat(pattern), winner)
+            index -= splat(1)
+            first += index - splat(tones - 1)
+        winner = where_greater(best, floor, splat(pattern), winner)
+        winning_pair = where_greater(best, floor, pair, winning_pair)
         floor = where_greater(best, floor, best, floor)
-    return winner
+    return winning_pair * splat(patterns) + winner
 
 
 @inline
@@ -194,23 +172,23 @@ def _search(
     """
     (tones, rx, tx), last = shape, len(groups) - 1
     channels, patterns, keep = channel.shape[1] // (2 * rx * tx), groups.shape[1], best.shape[1]
-    a = aligned((tones, rx, 2, WIDTH))
+    a = aligned((-(-tones // 4) * 4, rx, 2, WIDTH))
     h = aligned((channels, rx, tx, 2, WIDTH))
     signals = aligned((channels if len(gram) else 0, len(members), rx, 2, WIDTH))
     energies = aligned((channels, len(members), WIDTH))
-    terms = aligned((-(-tones // 4) * 4, len(members), WIDTH))
-    matched = aligned((tx, len(terms), WIDTH))
+    terms = aligned((len(a), len(members), WIDTH))
+    matched = aligned((tx, 4 * WIDTH))
     pairs = keep == 1 and last == 1 and not len(gram) and 2 * len(sets) == tones * (tones - 1)
-    row, squares = aligned((patterns, WIDTH)), aligned((2, WIDTH, WIDTH))
-    scaled = aligned((patterns if keep else padded(metrics.shape[1]), WIDTH))
+    row = aligned((patterns, WIDTH))
+    scaled = aligned((patterns if keep else metrics.shape[1], WIDTH))
     flat_a, flat_h = a.reshape(-1, WIDTH), h.reshape(-1, WIDTH)
     floors = np.empty((2, WIDTH), np.float32)
     for first in range(0, len(amplitudes), WIDTH):
         lanes = min(WIDTH, len(amplitudes) - first)
         if first < len(channel):
-            _gather(channel, first, flat_h)
+            to_lanes(channel, first, flat_h)
             _sum_channels(h, members, sizes, energies, signals)
-        _gather(amplitudes, first, flat_a)
+        to_lanes(amplitudes, first, flat_a)
         _score(a, h, members, sizes, energies, matched, terms)
         floor, winner = splat(-np.inf), splat(0)
         if pairs:
@@ -249,7 +227,7 @@ def _search(
                         floors[0, lane] = metrics[first + lane, keep - 1]
                     floor = load(floors, 0)
         if keep == 0:
-            _scatter(scaled, squares, metrics, first, lanes)
+            from_lanes(scaled, metrics, first)
         if keep == 1:
             store(floors, 1, winner)
             for lane in range(lanes):
