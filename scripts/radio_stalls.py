@@ -91,9 +91,7 @@ def main():
     parser.add_argument("--rate", type=float, default=1e6, help="slow the profile to this")
     parser.add_argument("arguments", nargs="*", metavar="KEY=VALUE", help="of the virtual USRP")
     options = parser.parse_args()
-    if not virtual_radios.is_isolated():
-        how = virtual_radios.isolated([sys.executable, *sys.argv])
-        os.execvpe(how["args"][0], how["args"], how["env"])
+    virtual_radios.isolate_script()
     profile = load_profile(options.profile, **virtual_radios.slowed(options.profile, options.rate))
     metres = 0.3 * profile.pulse_interval * SPEED_OF_LIGHT / 2
     arguments = {"buffer": 0.05, "delay": 0, "target": f"{metres}:20:0:0.003"}

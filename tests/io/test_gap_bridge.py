@@ -16,9 +16,9 @@ def time_of(index):
 
 
 def drain(bridge, samples, room):
-    parts = []
+    parts, samples = [], samples.astype(np.complex64)
     while samples.shape[1]:
-        out = np.full((2, room), np.nan, complex)
+        out = np.full((2, room), np.nan, np.complex64)
         read, written = bridge.fill(samples[:, :17], out)
         parts.append(out[:, :written])
         samples = samples[:, read:]

@@ -11,6 +11,7 @@ from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.jit import kernel
 from majorcom.dsp.fractional_delay import fractional_delays
 from majorcom.errors import MajorcomError
+from majorcom.io.clipping import copy_samples
 
 MAX_GAP_SECONDS = 5.0
 _ON_GRID = 1 / 32
@@ -43,16 +44,19 @@ class GapBridge:
 
     Call `stamp` just before the sample that a time stamp belongs to, and `fill` for the samples.
 
-    >>> bridge, out = GapBridge(10.0, start=(7, 0.0)), np.empty((1, 4))
+    >>> bridge, out = GapBridge(10.0, start=(7, 0.0)), np.empty((1, 4), np.complex64)
     >>> bridge.stamp((7, 0.2))
-    >>> bridge.fill(np.ones((1, 2)), out), out.tolist()
+    >>> bridge.fill(np.ones((1, 2), np.complex64), out), out.real.tolist()
     ((2, 4), [[0.0, 0.0, 1.0, 1.0]])
     """
 
-    def __init__(self, sample_rate: float, start: Stamp) -> None:
+    def __init__(self, sample_rate: float, start: Stamp, clip_level: float = np.inf) -> None:
         self.sample_rate = sample_rate
         self.gaps = 0
         self.lost_samples = 0
+        self.clipped = 0
+        """The I and Q values written that exceed `clip_level`."""
+        self._clip_level = clip_level
         self.owed = 0
         """The zeros still to be written; negative for repeated samples still to be skipped."""
         self._anchor, self._anchor_index = start, 0
@@ -97,7 +101,7 @@ class GapBridge:
         self.owed = first - self._written
 
     def fill(self, inputs: Samples, outputs: Samples) -> tuple[int, int]:
-        """Copy what fits, one row per antenna; returns the samples (read, written)."""
+        """Copy what fits, one complex64 row per antenna; returns the samples (read, written)."""
         room = len(outputs[0])
         zeros = min(max(self.owed, 0), room)
         skipped = min(max(-self.owed, 0), len(inputs[0]))
@@ -105,7 +109,7 @@ class GapBridge:
         rows = self._on_grid([row[: skipped + count] for row in inputs])
         for source, target in zip(rows, outputs, strict=True):
             target[:zeros] = 0
-            target[zeros : zeros + count] = source[skipped:]
+            self.clipped += copy_samples(source[skipped:], target[zeros:], self._clip_level)
         self.owed += skipped - zeros
         self._written += zeros + count
         if self._next is not None:

@@ -1,13 +1,16 @@
 """The radar as a streaming stage: pulses and echoes in, a report per CPI out."""
 
 import dataclasses
+import functools
 import logging
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from majorcom._config import fields
 from majorcom._kernels.arrays import Array, Samples, sample_rows
+from majorcom._kernels.simd import scratch
 from majorcom.errors import InputError
 from majorcom.profile import Profile, steering_angle
 from majorcom.radar.calibration.responses import Calibration
@@ -32,6 +35,7 @@ from majorcom.radar.window.intervals import QUEUED_BLOCKS, Intervals
 from majorcom.radar.window.plan import choose_window, cube_values
 from majorcom.radar.window.presum import GateAssembler, Presummer
 from majorcom.radar.window.search import WindowSearcher
+from majorcom.radar.workers import Workers, are_useful
 
 _MAX_PAIRED_VALUES = 1 << 22
 """Larger CPIs are searched one at a time, to save memory."""
@@ -61,9 +65,10 @@ class RadarProcessor:
         keep_static: report static echoes, and do not remove them as clutter.
         calibration: of the hardware, if there is any.
         all_angles: search every direction at full sensitivity, not just the transmit beam.
-        overlap: search two CPIs at once, in threads. The reports are the same, but each comes
-            up to two CPIs later, or from `flush`.
-        live: as `overlap`, but never wait: up to eight CPIs queue for the threads, any more are
+        overlap: search two CPIs at once, in threads, or in a long stream on Linux in two worker
+            processes. The reports are the same, but each comes up to two CPIs later, or from
+            `flush`.
+        live: as `overlap`, but never wait: up to eight CPIs queue, any more are
             dropped, and the count is logged.
         self_align: find the delay between the two streams, and range zero, from the leakage.
         interval: the length of a long CPI, up to 2 s. 0 goes by `pulses` whatever the profile says.
@@ -113,23 +118,31 @@ class RadarProcessor:
         )
         threaded, calibration = overlap or self._live, calibration or Calibration.ideal(profile)
         self._long: Intervals | None = None
+        self._workers: Workers | None = None
         # They take turns with or without threads, so that the reports do not depend on that.
-        self._searchers: deque[Searcher | WindowSearcher]
+        self._searches: deque[Callable[[Any, Settings], Report]]
         if self.window is None:
             values = self.pulses * profile.interval_samples * profile.tx_antennas
             count = 2 if values <= _MAX_PAIRED_VALUES else 1
             backlog = min(_MAX_BACKLOG_VALUES // values, _MAX_BACKLOG) * self._live
             self._most_running = max(count, backlog)
+            searchers = [Searcher(profile, self.pulses) for _ in range(count)]
+            self._searches = deque(searcher.search for searcher in searchers)
+            if threaded and are_useful(values):
+                self._workers = Workers(profile, self.pulses, count)
+                self._searches = deque(
+                    functools.partial(self._workers.search, *pair) for pair in enumerate(searchers)
+                )
+            allocate = self._workers.allocate if self._workers else scratch
             assembler = CpiAssembler(
-                profile, self.pulses, calibration, self._most_running * threaded
+                profile, self.pulses, calibration, self._most_running * threaded, allocate=allocate
             )
-            self._searchers = deque(Searcher(profile, self.pulses) for _ in range(count))
         else:
             self.pulses, presummer = self.window.pulses, Presummer(profile, self.window)
             count = 2 if cube_values(profile, self.window) <= _MAX_PAIRED_VALUES // 2 else 1
             self._most_running = count
             assembler = GateAssembler(profile, self.window, calibration, QUEUED_BLOCKS * threaded)
-            self._searchers = deque([WindowSearcher(profile, self.window, presummer)] * count)
+            self._searches = deque([WindowSearcher(profile, self.window, presummer).search] * count)
             self._long = Intervals(presummer, self.window, threaded)
         self._threads = deque(
             ThreadPoolExecutor(1, "majorcom_radar") for _ in range(count * threaded)
@@ -171,6 +184,11 @@ class RadarProcessor:
         """The pulses whose echoes have come, and which are in no CPI yet."""
         held = min(self.intervals.filled // self.profile.interval_samples, self.intervals.queued)
         return held + (self._long.unused if self._long else 0)
+
+    def start_workers(self, wait: bool = True) -> None:
+        """Start any worker processes now, which takes a second, and not in mid-stream."""
+        if self._workers:
+            self._workers.start(wait)
 
     def push_words(self, words: Array, steer_degrees: float | None = None) -> None:
         """Take words, shape (pulses, L_R). The beam stays where it was unless one is given."""
@@ -246,10 +264,10 @@ class RadarProcessor:
         return [self._running.popleft().result()] if busy else []
 
     def _search(self, cpi: Any, done: list[Report]) -> list[Report]:
-        self._searchers.rotate()
+        self._searches.rotate()
         self._threads.rotate()
         self._receptions[cpi.number] = self.intervals.reception
-        narrowband, search = self.mode == "narrowband", self._searchers[0].search
+        narrowband, search = self.mode == "narrowband", self._searches[0]
         settings = Settings(
             narrowband, self.false_alarms, self.keep_static, self.all_angles, self.measured
         )

@@ -9,6 +9,7 @@ import fcntl
 import hashlib
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 from majorcom.profile import SPEED_OF_LIGHT, load_profile
@@ -18,6 +19,10 @@ BUILD = SOURCES.parents[2] / "build" / "virtual-radios"
 PLUG_INS = {"usrp": ("uhd", "UHD_MODULE_PATH"), "soapy": ("SoapySDR", "SOAPY_SDR_PLUGIN_PATH")}
 RATE = 400e3
 SAMPLE_METRES = SPEED_OF_LIGHT / RATE / 2
+_FLAGS = (
+    "-std=c++17 -shared -fPIC -O2 -fvect-cost-model=dynamic -fcx-limited-range -ffinite-math-only "
+    "-fno-signed-zeros"
+)
 _OUTER = "MAJORCOM_OUTER_NETWORK"
 
 
@@ -32,8 +37,7 @@ def _built(name, library):
     with open(BUILD / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not target.exists():
-            flags = ["-std=c++17", "-O2", "-ftree-vectorize", "-fcx-limited-range", "-fPIC"]
-            command = [compiler, *flags, "-shared", source, f"-l{library}", "-o", BUILD / "new"]
+            command = [compiler, *_FLAGS.split(), source, f"-l{library}", "-o", BUILD / "new"]
             done = subprocess.run(command, capture_output=True, text=True)
             assert not done.returncode, f"{done.stderr}\nscripts/setup --dev installs the headers"
             (BUILD / "new").replace(target)
@@ -55,6 +59,13 @@ def isolated(command):
         "args": ["unshare", "-rn" if os.geteuid() else "-n", *map(str, command)],
         "env": os.environ | paths | {_OUTER: _network(), "UHD_LOG_CONSOLE_LEVEL": "error"},
     }
+
+
+def isolate_script():
+    """Start the running script again under `isolated`, unless it is there."""
+    if not is_isolated():
+        how = isolated([sys.executable, *sys.argv])
+        os.execvpe(how["args"][0], how["args"], how["env"])
 
 
 def _address(kind, arguments):
@@ -83,10 +94,10 @@ def slowed(name, rate=RATE):
     }
 
 
-def slow_profile(name, folder="."):
+def slow_profile(name, folder=".", rate=RATE):
     """The path of a profile file with those keys."""
     path = Path(folder) / f"slow-{name}.toml"
-    lines = [f"{key} = {value!r}" for key, value in ({"base": name} | slowed(name)).items()]
+    lines = [f"{key} = {value!r}" for key, value in ({"base": name} | slowed(name, rate)).items()]
     path.write_text("\n".join(lines))
     return str(path)
 

@@ -101,18 +101,30 @@ public:
         for (size_t row = 0; row < ports.size(); row++) {
             const Sample* from = static_cast<const Sample*>(rows[row]) + skip;
             const Sample chain = turn(std::pow(ports[row] + 1, 2));
-            for (long i = 0; i < count; i++)
-                air[ports[row]][(tick + i) & (RING - 1)] = clipped(from[i]) * chain;
+            over_ring(ports[row], tick, tick + count, [&](Sample* to, long done, long size) {
+                for (long i = 0; i < size; i++) to[i] = clipped(from[done + i]) * chain;
+            });
         }
         for (long i = 0; i < count && kept.is_open(); i++)
             for (const auto& row : air)
                 kept.write(reinterpret_cast<const char*>(&row[(tick + i) & (RING - 1)]), 8);
-        kept.flush();
+        if (kept.is_open()) kept.flush();
     }
 
     // What the ports hear from `tick` + `fraction` on.
     template <class Rows>
     void receive(const Ports& ports, const Rows& rows, long count, long tick, double fraction) {
+        for (long skip = 0; skip < count; skip += PIECE)
+            hear(ports, rows, skip, std::min(PIECE, count - skip), tick + skip, fraction);
+    }
+
+private:
+    static constexpr long RING = 1 << 22, NOISE = 1 << 18, HALF = 12, PIECE = 2048;
+    static constexpr double LIGHT = 299792458;
+
+    template <class Rows>
+    void hear(const Ports& ports, const Rows& rows, long skip, long count, long tick,
+              double fraction) {
         const double loop = arguments.number("delay", 61) - fraction;
         const float leakage = arguments.number("leakage", 0.1);
         const bool combined = arguments.number("combiner");
@@ -139,15 +151,20 @@ public:
         for (size_t row = 0; row < ports.size(); row++) {
             const bool dead = ports[row] == arguments.number("dead", -1);
             const Sample chain = dead ? 0 : turn(-std::pow(ports[row] + 2, 2) / 3);
-            Sample* out = static_cast<Sample*>(rows[row]);
-            for (long i = 0, from = dice(); i < count; i++)
-                out[i] = clipped(heard[row][i] * chain + noise[(from + i) & (NOISE - 1)]);
+            Sample* out = static_cast<Sample*>(rows[row]) + skip;
+            const Sample* added = &noise[dice() % (NOISE - PIECE)];
+            for (long i = 0; i < count; i++) out[i] = clipped(heard[row][i] * chain + added[i]);
         }
     }
 
-private:
-    static constexpr long RING = 1 << 22, NOISE = 1 << 18, HALF = 12;
-    static constexpr double LIGHT = 299792458;
+    // Calls `use(samples, done, size)` for the parts of a port's ring from `begin` to `end`.
+    template <class Use> void over_ring(size_t port, long begin, long end, Use use) {
+        for (long at = begin, size; at < end; at += size) {
+            size = std::min(end - at, RING - (at & (RING - 1)));
+            use(&air[port][at & (RING - 1)], at - begin, size);
+        }
+    }
+
     struct Target {
         double range, velocity, degrees, amplitude;
     };
@@ -167,22 +184,29 @@ private:
     }
 
     static Sample clipped(Sample value) {
-        return {std::clamp(value.real(), -1.f, 1.f), std::clamp(value.imag(), -1.f, 1.f)};
+        return {std::fmin(std::fmax(value.real(), -1.f), 1.f),
+                std::fmin(std::fmax(value.imag(), -1.f), 1.f)};
     }
 
     // The weighted sum of what was sent, `delay` samples ago.
     Row path(const Row& weights, double delay, long tick, long count) {
         const long whole = std::floor(delay), first = tick - whole - HALF;
-        Row sum(count + 2 * HALF), out(count);
+        Row sum(count + 2 * HALF);
         std::unique_lock<std::mutex> guard(mutex);
         for (auto [begin, end] : bursts) {
             begin = std::max(begin, first), end = std::min<long>(end, first + sum.size());
-            for (size_t port = 0; port < channels; port++)
-                for (long i = begin; i < end && weights[port] != 0.f; i++)
-                    sum[i - first] += weights[port] * air[port][i & (RING - 1)];
+            for (size_t port = 0; port < channels; port++) {
+                const Sample weight = weights[port];
+                const long lead = begin - first;
+                if (weight == 0.f) continue;
+                over_ring(port, begin, end, [&](const Sample* from, long done, long size) {
+                    for (long i = 0; i < size; i++) sum[lead + done + i] += weight * from[i];
+                });
+            }
         }
         guard.unlock();
         if (delay == whole) return Row(sum.begin() + HALF, sum.end() - HALF);
+        Row out(count);
         for (long k = 0; k < 2 * HALF; k++) {
             const double x = M_PI * (k - HALF + delay - whole);
             const float tap = std::sin(x) / x * std::pow(std::cos(x / (2 * HALF)), 2);

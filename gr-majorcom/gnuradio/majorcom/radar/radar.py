@@ -26,6 +26,8 @@ from .report_ports import ReportPorts
 
 MAX_LEAD = 1 << 18
 """The most pulses that are taken ahead of their echoes."""
+_BUSY_RATE = 5e6
+"""Samples a second over all antennas. Fewer leave most of a core free."""
 
 _log = logging.getLogger(__name__)
 
@@ -89,6 +91,9 @@ class Radar(Block):
             step=step,
         )
         self._processor = self._new_processor()
+        if overlap or (live and hardware and antennas * profile.sample_rate > _BUSY_RATE):
+            # Once a radio runs, there is no time to spare for that.
+            self._processor.start_workers()
         self._continuity = Continuity()
         self._dropped_before = 0
         super().__init__("radar", [vector(np.int16, antennas), *[np.complex64] * antennas])

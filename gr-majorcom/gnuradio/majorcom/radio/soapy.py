@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from majorcom._config import fields
@@ -128,7 +127,7 @@ class _Feeder(RadioEdge):
     its input ends, so zeros follow the last sample, until that has left the radio.
     """
 
-    def __init__(self, device: SoapyDevice, ports: int, rate: float, scale: np.float32) -> None:
+    def __init__(self, device: SoapyDevice, ports: int, rate: float, scale: float) -> None:
         silence = f"Soapy device {device.address!r} takes no samples: check its cable"
         super().__init__("soapy_sink", device.blocks["TX"], ports, _TX_FAULTS, silence)
         self._device, self._rate, self._scale = device, rate, scale
@@ -156,7 +155,7 @@ class _Feeder(RadioEdge):
             self.count(underflows=1)
         if all(map(len, inputs)):
             self._dry = 0
-            return self.send_scaled(inputs, outputs, self._scale)
+            return self.pass_on(inputs, outputs, base.TX_CLIP_LEVEL, self._scale)
         # The runtime counts the items before `forecast` sees the end, so once is not enough.
         self._dry += 1
         if self._dry == 1:
@@ -194,15 +193,9 @@ class _Meter(RadioEdge):
         if start is None or first < start:
             self.consume_each(count if start is None else min(count, start - first))
             return 0
-        self.count(
-            overflows=sum(tag.offset > 0 for _, tag in self.tags(count, "rx_rate")),
-            clipped=base.samples_beyond([row[:count] for row in inputs], base.RX_CLIP_LEVEL),
-        )
-        for source, output in zip(inputs, outputs, strict=True):
-            output[:count] = source[:count]
-        self.consume_each(count)
+        self.count(overflows=sum(tag.offset > 0 for _, tag in self.tags(count, "rx_rate")))
         self._left -= count
-        return count
+        return self.pass_on([row[:count] for row in inputs], outputs, base.RX_CLIP_LEVEL)
 
 
 class SoapySink(gr.hier_block2):

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from majorcom._config import fields
 from majorcom._kernels.arrays import Array
 from majorcom.errors import InputError, MajorcomError
+from majorcom.io.clipping import copy_samples
 from majorcom.profile import Profile
 
 from ..runtime.base import Block
@@ -44,18 +45,11 @@ def receive_buffer(rate: float) -> int:
     return max(buffer_samples(0.17, rate), 1 << 21)
 
 
-def samples_beyond(rows: Sequence[Array], level: float) -> int:
-    """How many I and Q values of complex64 rows exceed `level`."""
-    parts = [row.view(np.float32) for row in rows if len(row)]
-    loud = [part for part in parts if part.max() > level or part.min() < -level]
-    return sum(int(np.count_nonzero(np.abs(part) > level)) for part in loud)
-
-
-def backoff_scale(backoff_db: object) -> np.float32:
+def backoff_scale(backoff_db: object) -> float:
     backoff = fields.number(backoff_db, "backoff_db", "dB")
     if backoff < 0:
         raise InputError(f"backoff_db = {backoff:g} must not be negative, or the pulses clip")
-    return np.float32(10 ** (-backoff / 20))
+    return float(10 ** (-backoff / 20))
 
 
 def duration_samples(duration: object, rate: float) -> int:
@@ -155,13 +149,13 @@ class RadioEdge(Block):
         self._called_at = now
         return super().general_work(inputs, outputs)
 
-    def send_scaled(self, inputs: list[Array], outputs: list[Array], scale: np.float32) -> int:
-        """Pass on as many samples as fit, for a transmitter; returns how many."""
+    def pass_on(
+        self, inputs: list[Array], outputs: list[Array], level: float, scale: float = 1.0
+    ) -> int:
+        """Scale and pass on as many samples as fit, which clip at `level`; returns how many."""
         count = min(map(len, inputs + outputs))
-        rows = [output[:count] for output in outputs]
-        for source, row in zip(inputs, rows, strict=True):
-            np.multiply(source[:count].view(np.float32), scale, out=row.view(np.float32))
-        self.count(clipped=samples_beyond(rows, TX_CLIP_LEVEL))
+        pairs = zip(inputs, outputs, strict=True)
+        self.count(clipped=sum(copy_samples(row, out[:count], level, scale) for row, out in pairs))
         self.consume_each(count)
         return count
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
@@ -16,7 +15,7 @@ from majorcom.io.gap_bridge import MAX_GAP_SECONDS, Stamp, seconds_between
 from majorcom.profile import Profile
 
 from ..runtime.base import checked_profile
-from .base import RadioEdge, backoff_scale, buffer_samples
+from .base import TX_CLIP_LEVEL, RadioEdge, backoff_scale, buffer_samples
 from .device import UsrpDevice, checked_device, set_port_gain
 
 QUEUE_SECONDS = 0.15
@@ -64,7 +63,7 @@ class _Feeder(RadioEdge):
     """
 
     def __init__(
-        self, device: UsrpDevice, usrp: Any, ports: int, rate: float, scale: np.float32
+        self, device: UsrpDevice, usrp: Any, ports: int, rate: float, scale: float
     ) -> None:
         silence = f"USRP {device.address!r} takes no samples: check its cable and network settings"
         super().__init__("usrp_sink", usrp, ports, _FAULTS, silence)
@@ -94,7 +93,7 @@ class _Feeder(RadioEdge):
             self.count(restarts=1)
             self._tag("tx_eob", pmt.PMT_T)
             inputs = [row[:1] for row in inputs]
-        return self.send_scaled(inputs, outputs, self.scale)
+        return self.pass_on(inputs, outputs, TX_CLIP_LEVEL, self.scale)
 
     def _resume(self, start: Stamp, now: float, inputs: list[Array], outputs: list[Array]) -> int:
         """Skip what is too late, and start a burst once the driver is rid of the last one."""
@@ -118,7 +117,7 @@ class _Feeder(RadioEdge):
         when = pmt.from_uint64(start[0] + int(seconds)), pmt.from_double(fraction)
         self._tag("tx_sob", pmt.PMT_T)
         self._tag("tx_time", pmt.make_tuple(*when))
-        return self.send_scaled([row[skipped:] for row in inputs], outputs, self.scale)
+        return self.pass_on([row[skipped:] for row in inputs], outputs, TX_CLIP_LEVEL, self.scale)
 
     def _tag(self, key: str, value: Any) -> None:
         self.add_item_tag(0, self.nitems_written(0), pmt.intern(key), value)

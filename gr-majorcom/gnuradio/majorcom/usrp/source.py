@@ -19,7 +19,6 @@ from .base import (
     buffer_samples,
     duration_samples,
     receive_buffer,
-    samples_beyond,
 )
 from .device import START_LEAD, UsrpDevice, checked_device, load_uhd, set_port_gain
 
@@ -76,7 +75,7 @@ class _Timeline(RadioEdge):
             return DONE
         if (bridge := self._bridge) is None:
             if start := self._device.start_time(self._run):
-                self._bridge = GapBridge(self._rate, start)
+                self._bridge = GapBridge(self._rate, start, RX_CLIP_LEVEL)
                 self._command(start)
             return 0
         count = min(map(len, inputs))
@@ -92,9 +91,9 @@ class _Timeline(RadioEdge):
                 self.count(
                     overflows=bridge.gaps - before[0], lost_samples=bridge.lost_samples - before[1]
                 )
-        room = min(self._left, *map(len, outputs))
+        room, clipped = min(self._left, *map(len, outputs)), bridge.clipped
         read, written = bridge.fill([row[:count] for row in inputs], [o[:room] for o in outputs])
-        self.count(clipped=samples_beyond([row[:read] for row in inputs], RX_CLIP_LEVEL))
+        self.count(clipped=bridge.clipped - clipped)
         self.consume_each(read)
         self._left -= written
         return written

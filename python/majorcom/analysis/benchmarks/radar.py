@@ -62,6 +62,7 @@ def radar_workload(rng: np.random.Generator, intervals: int = 32) -> Workload:
     profile = load_profile("usrp4")
     words = Codebook(profile).random_words(PULSES * intervals, rng)
     echoes, processor = ExampleEchoes(words, rng), RadarProcessor(profile, PULSES, overlap=True)
+    processor.start_workers()
 
     def run() -> list[Report]:
         processor.push_words(words)

@@ -5,6 +5,7 @@ with a pulse. Time within a PRI is fast time, and from one PRI to the next is sl
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,7 @@ class CpiAssembler:
         calibration: Calibration,
         kept: int = 0,
         columns: int = 0,
+        allocate: Callable[[tuple[int, ...]], Array] = scratch,
     ) -> None:
         """The last `kept` CPIs taken stay intact while the next is filled.
 
@@ -84,9 +86,8 @@ class CpiAssembler:
         """The samples of the current CPI that have come."""
         self._size = pulses * profile.interval_samples
         self._queue: deque[Pulses] = deque()
-        shape = (pulses, 2, columns + -columns % WIDTH)
-        self._pris = scratch(shape)
-        self._spares = deque(scratch(shape) for _ in range(kept))
+        self._spares = deque(allocate((kept + 1, pulses, 2, columns + -columns % WIDTH)))
+        self._pris = self._spares.popleft()
         self.calibrate(calibration)
 
     def calibrate(self, calibration: Calibration) -> None:

@@ -21,12 +21,15 @@ _MAP_MARGIN = 8
 
 
 class Searcher:
-    """Searches CPIs one at a time, trying first the targets of the last that it saw."""
+    """Searches CPIs one at a time, trying first the targets of the last that it saw.
+
+    Attributes:
+        memory: all that it keeps from one to the next: that CPI's number, and what it held.
+    """
 
     def __init__(self, profile: Profile, pulses: int) -> None:
         self._profile = profile
-        self._memory: Memory | None = None
-        self._last_cpi = 0
+        self.memory: tuple[int, Memory | None] = (0, None)
         # Reused, since fresh pages would cost more than the transposition that fills them.
         rows = 2 * profile.interval_samples
         self._samples = scratch((rows * profile.tx_antennas * row_length(pulses),))
@@ -48,9 +51,10 @@ class Searcher:
         cells = Cells.of(profile, count * profile.pulse_interval)
         cell = cells.velocity_mps
         origin, metres = model.origin, SPEED_OF_LIGHT / (2 * profile.sample_rate)
-        found, self._memory = detector.run(self._memory, cpi.number - self._last_cpi)
+        last, earlier = self.memory
+        found, memory = detector.run(earlier, cpi.number - last)
+        self.memory = cpi.number, memory
         found.sort()
-        self._last_cpi = cpi.number
         detections = [
             Detection(
                 cpi.number,

@@ -80,7 +80,8 @@ class Cleaner:
             survey = self._last._replace(bursts=np.zeros(count, bool))
         else:
             survey = surveyor.survey(self.nulls)
-        self._plan_screening(survey.floor, block, surveyor.pulses)
+        if survey.sound:
+            self._plan_screening(survey.floor, block, surveyor.pulses)
         if screen.probing:
             faults = screen.faults
             screen.inspect(surveyor.pulses, block._replace(pris=blanked(block.pris, survey.bursts)))
@@ -91,7 +92,8 @@ class Cleaner:
         if not steady:
             survey = self._turn_nulls(surveyor, survey, may_turn)
         self._last = survey
-        self._lowest = min(self._lowest, survey.floor or np.inf)
+        if survey.sound:
+            self._lowest = min(self._lowest, survey.floor)
         bursts = survey.bursts | self._is_loud(survey.floor, first)
         return block._replace(pris=mixed(self.nulls, blanked(surveyor.pris, bursts))), bursts
 

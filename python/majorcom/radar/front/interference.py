@@ -55,6 +55,7 @@ _ECHO_TAILS = 0.01
 """Of the loudest instant's level. Less than this may be only the ringing of a target's echo."""
 _HOPPING = 1.5
 """What has this many times more power on the tones that were sent than on others is an echo."""
+_SOUND = 0.75
 _DEAD = 1e-3
 """Of the strongest antenna's power."""
 
@@ -103,11 +104,14 @@ class Survey(NamedTuple):
         bursts: the PRIs to blank.
         floor: the level of the others, after nulling, at the quietest instants.
         watch: None unless the block was free of bursts.
+        sound: most PRIs were received. The fit to fewer takes up noise, or leaves static echoes,
+            so that their floor cannot be compared with another.
     """
 
     bursts: Array
     floor: float
     watch: Watch | None = None
+    sound: bool = True
 
 
 class Surveyor:
@@ -146,7 +150,7 @@ class Surveyor:
         live = self._live = np.isfinite(totals) & (totals > 0)
         bursts = np.zeros(len(live), bool)
         if live.sum() < _LEAST_RUN // 2:
-            return Survey(bursts, 0.0)
+            return Survey(bursts, 0.0, sound=False)
         raw[~live] = 0
         least = self._least = _ROUNDING * totals[live].mean()
         instants = self._instants = self._quietest(raw[live].mean(axis=0))
@@ -165,7 +169,8 @@ class Surveyor:
             # A burst may begin or end between the few instants that were seen.
             bursts = scipy.ndimage.binary_dilation(bursts) & live
         if bursts.any() or not live.all():
-            return Survey(_without_slips(bursts, live, totals, misfits), floor)
+            bursts = _without_slips(bursts, live, totals, misfits)
+            return Survey(bursts, floor, sound=bool(live.mean() > _SOUND))
         return Survey(bursts, floor, self._watch(pris, heard, floor, nulls))
 
     def _watch(self, pris: Array, levels: Array, floor: float, nulls: Array | None) -> Watch:
