@@ -129,7 +129,7 @@ class RadarProcessor:
             searchers = [Searcher(profile, self.pulses) for _ in range(count)]
             self._searches = deque(searcher.search for searcher in searchers)
             if threaded and are_useful(values):
-                self._workers = Workers(profile, self.pulses, count)
+                self._workers = Workers(profile, self.pulses, count, self._live)
                 self._searches = deque(
                     functools.partial(self._workers.search, *pair) for pair in enumerate(searchers)
                 )

@@ -30,6 +30,8 @@ _LEAST_VALUES = 1 << 16
 _START_VALUES = 1 << 26
 """Searching so many samples takes about as long as starting the workers."""
 _START_SECONDS = 20
+_LIVE_NICENESS = 5
+"""A live radar may skip an interval, but the threads that serve its radio must not wait."""
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -43,14 +45,14 @@ def are_useful(values: int) -> bool:
 class Workers:
     """A process for each of `count` searchers. They end when this object or this process does."""
 
-    def __init__(self, profile: Profile, pulses: int, count: int) -> None:
+    def __init__(self, profile: Profile, pulses: int, count: int, live: bool) -> None:
         self._stack = contextlib.ExitStack()
         weakref.finalize(self, self._stack.close)
         self._file = os.memfd_create("majorcom_radar")
         self._stack.callback(os.close, self._file)
         self._lock, self._started = threading.Lock(), False
         self._count, self._searched = count, 0
-        self._setting = (profile, pulses)
+        self._setting = (profile, pulses, live)
         self._links: dict[int, Connection] = {}
         self._ready: set[int] = set()
 
@@ -76,14 +78,14 @@ class Workers:
             link.poll(_START_SECONDS)
 
     def _launch(self, files: list[int]) -> None:
-        # In a session of its own, Ctrl-C reaches this process alone.
+        # In a group of its own, Ctrl-C reaches this process alone.
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *map(str, files)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=files,
-            start_new_session=True,
+            process_group=0,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
         )
         self._stack.callback(process.wait)
@@ -121,7 +123,9 @@ def _serve(file: int, *ends: int) -> None:
     for end in set(ends) - {own}:
         os.close(end)
     link, samples = Connection(own), _mapped(file)
-    searcher = Searcher(*link.recv())
+    profile, pulses, live = link.recv()
+    searcher = Searcher(profile, pulses)
+    os.nice(_LIVE_NICENESS * live)
     link.send(True)
     while True:
         first, cpi, settings, searcher.memory = link.recv()
