@@ -27,19 +27,16 @@ _GRID_STEPS = 64
 """Of the CFO search, in 1 / T_p: the nearest leaks under -40 dB into the other tones."""
 _LEAST_CYCLES = 1.5
 """With one cycle a pulse the tones span every spectrum, and no offset can be seen."""
-GROUP = 4
-"""Tones filtered together: their real and imaginary parts fill eight accumulators."""
 
 
 def tone_taps(filters: Array) -> Array:
-    """Complex filters, shape (M, L_T), in the form that a `GateReader` applies."""
-    groups, vectors = -(-len(filters) // GROUP), -(-2 * filters.shape[1] // WIDTH)
-    pairs = np.zeros((groups * GROUP, 2, vectors * WIDTH // 2), np.complex64)
-    pairs[: len(filters), 0, : filters.shape[1]] = filters.conj()
+    """Complex filters (M, L_T) as what the I and the Q of each sample add to a vector of tones."""
+    vectors = -(-2 * len(filters) // WIDTH)
+    pairs = np.zeros((filters.shape[1], 2, vectors * WIDTH // 2), np.complex64)
+    pairs[:, 0, : len(filters)] = filters.T
     pairs[:, 1] = 1j * pairs[:, 0]
-    floats = pairs.view(np.float32).reshape(groups, 2 * GROUP, vectors, WIDTH)
-    taps = scratch((groups, vectors, 2 * GROUP * WIDTH))
-    taps[:] = floats.transpose(0, 2, 1, 3).reshape(taps.shape)
+    taps = scratch((vectors, filters.shape[1], 2, WIDTH))
+    taps[:] = pairs.view(np.float32).reshape(-1, 2, vectors, WIDTH).transpose(2, 0, 1, 3)
     return taps
 
 
@@ -77,7 +74,7 @@ class ToneBank:
     Attributes:
         carrier_offset: Hz.
         filters: shape (M, L_T).
-        taps: the same, for a `GateReader`.
+        taps: the same, as `tone_taps`.
     """
 
     def __init__(self, profile: Profile, pulses: Array) -> None:
@@ -95,6 +92,7 @@ class ToneBank:
         reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else 1e-9
         self._bins = np.flatnonzero(np.abs(grid) < reach)
         self._grid = grid[self._bins]
+        self.carrier_offset = math.nan
         self.observe(pulses)
 
     def observe(self, pulses: Array) -> None:
@@ -106,7 +104,9 @@ class ToneBank:
         length = len(self._comb)
         lags = scipy.fft.ifft(self._spectrum)[:length]
         on_tones = scipy.fft.fft(lags * self._comb, self._grid_size).real[self._bins]
-        self.carrier_offset = float(self._grid[on_tones.argmax()])
+        if (offset := float(self._grid[on_tones.argmax()])) == self.carrier_offset:
+            return
+        self.carrier_offset = offset
         # Turning about the pulse's middle leaves its phase alone when the estimate moves.
         times = (np.arange(length) - (length - 1) / 2) / self._profile.sample_rate
         self.filters = self._centred * np.exp(-2j * np.pi * self.carrier_offset * times)

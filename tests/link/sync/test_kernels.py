@@ -12,8 +12,8 @@ from majorcom.link.format.layout import CYCLE_FRAMES
 from majorcom.link.format.schedule import schedule_of
 from majorcom.link.sync import frame_search
 from majorcom.link.sync.pulse_acquisition import PulseSearch
-from majorcom.link.sync.pulse_gate import Gate, GateReader
-from majorcom.link.sync.timing_kalman import TimingFilter
+from majorcom.link.sync.pulse_gate import Gate, scan, summarise
+from majorcom.link.sync.timing_kalman import SCO, START, advance, correct, timing_state
 from majorcom.modulation.waveform import tone_waveforms
 from majorcom.profile import load_profile
 from support.link import noise
@@ -50,54 +50,61 @@ def test_the_gate_and_the_tone_filter_bank(profile, stride, cuts):
     gate, bank = Gate.of(profile), bank_for(profile, 0.1 * profile.tone_spacing)
     lateness = np.arange(12) // 5
     starts = (1 + np.arange(12)) * profile.interval_samples + lateness
-    reader = GateReader(profile, gate)
-    reader.begin(starts, bank.taps, 3, stride)
-    samples, dc = noise((profile.rx_antennas, reader.end)), noise((profile.rx_antennas,), 1)
+    antennas, sums = profile.rx_antennas, gate.sums(profile.rx_antennas)
+    amplitudes = np.zeros((12, profile.tones, antennas), np.complex64)
+    kept = np.zeros((antennas, 3, gate.width + gate.quiet), np.complex64)
+    samples, dc = noise((antennas, starts[-1] + gate.length + gate.guard)), noise((antennas,), 1)
+    outputs, looks, origin = (sums, amplitudes.view(np.int64), kept.view(np.float32), 3), 0, 0
     for part in np.split(samples, sorted(cuts), axis=1):
-        reader.read([row.copy() for row in part])
-    bank.correct(reader.amplitudes, dc, lateness)
+        rows, count = [row.copy() for row in part], part.shape[1]
+        addresses = np.array([row.ctypes.data for row in rows])
+        looks += scan(addresses, count, origin, starts, gate.sizes, stride, bank.taps, *outputs)
+        origin += count
+    bank.correct(amplitudes, dc, lateness)
 
     pulses = samples[:, starts[:, None] + np.arange(gate.length)]
     fitted = (pulses - dc[:, None, None]) @ np.linalg.pinv(
         shifted_tones(profile, bank.carrier_offset)
     )
     turns = np.exp(-2j * np.pi * np.outer(lateness, profile.tone_offsets) / profile.sample_rate)
-    assert_allclose(reader.amplitudes, (fitted * turns).transpose(1, 2, 0), atol=1e-5)
-    assert np.array_equal(reader.kept[:, :, gate.guard :][:, :, : gate.length], pulses[:, :3])
+    assert_allclose(amplitudes, (fitted * turns).transpose(1, 2, 0), atol=1e-5)
+    assert np.array_equal(kept[:, :, gate.guard :][:, :, : gate.length], pulses[:, :3])
 
     looked = starts[::stride, None]
     shifts = np.arange(-gate.guard, gate.guard + 1)
     gates = [np.mean(np.abs(samples[:, looked + s + np.arange(gate.length)]) ** 2) for s in shifts]
     quiet = samples[:, looked - gate.quiet_lead + np.arange(gate.quiet)]
     plain = (gates, np.mean(np.abs(quiet) ** 2), max(gates), quiet.mean(axis=(1, 2)))
-    for found, expected in zip(reader.summary(), plain, strict=True):
+    powers, means = np.empty(len(shifts)), np.empty_like(dc)
+    summary = (powers, *summarise(sums, gate.sizes, looks, powers, means), means)
+    for found, expected in zip(summary, plain, strict=True):
         assert_allclose(found, expected, atol=1e-5)
 
 
 def test_the_timing_filter_is_a_kalman_filter_for_gaussian_evidence():
     pulses, spread, shifts = 100, 2.0, np.arange(-30, 31)
-    timing = TimingFilter(0.0, 0.0, pulses, 64)
+    timing = timing_state(0.0, 0.0, pulses, 64)
     # The state at the middle of a block, and the noise terms of the module's constants.
     state, covariance = np.zeros(2), np.diag([4, 1 / pulses**2])
     step, process = np.array([[1, pulses], [0, 1]]), np.diag([1e-3, 1e-5 / pulses**2])
     for block in range(20):
         error = 1 + 0.003 * pulses * block - state[0]
-        timing.correct(-0.5 * (shifts - error) ** 2 / spread)
+        correct(timing, -0.5 * (shifts - error) ** 2 / spread, pulses)
         prior = covariance[0, 0] + 0.25
         state = state + covariance[0] * error / (prior + spread)
         posterior = 1 / (1 / prior + 1 / spread) + 0.1
         shrink = max(prior - posterior, 0) / prior**2
         covariance = covariance - shrink * np.outer(covariance[0], covariance[0])
-        assert_allclose([timing.start + timing.sco * pulses / 2, timing.sco], state, atol=2e-3)
-        timing.advance(pulses, certain=False)
+        assert_allclose([timing[START] + timing[SCO] * pulses / 2, timing[SCO]], state, atol=2e-3)
+        advance(timing, pulses, False)
         state, covariance = step @ state, step @ covariance @ step.T + process
-    assert timing.sco == pytest.approx(0.003, rel=0.15)
+    assert timing[SCO] == pytest.approx(0.003, rel=0.15)
 
 
 def test_the_timing_filter_takes_a_jump_without_changing_the_rate():
-    timing = TimingFilter(5.0, 0.01, 100, 64)
-    timing.correct(-10.0 * np.abs(np.arange(-30, 31) - 25))
-    assert (timing.start, timing.sco) == (30.0, 0.01)
+    timing = timing_state(5.0, 0.01, 100, 64)
+    correct(timing, -10.0 * np.abs(np.arange(-30, 31) - 25), 100)
+    assert (timing[START], timing[SCO]) == (30.0, 0.01)
 
 
 @pytest.mark.parametrize("start, sco", [(17, 0.0), (150, 0.015)])

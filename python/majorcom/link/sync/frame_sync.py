@@ -107,14 +107,20 @@ class FrameSync:
         self._iq_swapped = False
         self._calm = math.inf
         """How many pulses have come since the last interference."""
-        self._noises: deque[float] = deque(maxlen=self._span // block_pulses(schedule.profile) + 2)
+        self._block_pulses = block_pulses(schedule.profile)
+        self._noises: deque[float] = deque(maxlen=self._span // self._block_pulses + 2)
         self._weights: Array | None = None
         self.found = 0
         self.locked = self.contested = False
 
+    @property
+    def wanted(self) -> int:
+        """The pulses that it must have before it can decide anything; at least one."""
+        return 1 if self._place is None else self._span - self._place % self._span - self._held
+
     def process(self, block: PulseBlock) -> list[Frame]:
         self._latest = block
-        self._noises.append(block.noise)
+        self._noises += [block.noise] * (len(block.amplitudes) // self._block_pulses)
         self._blocks.append(block.amplitudes)
         self._held += len(block.amplitudes)
         self._unsearched += len(block.amplitudes)

@@ -8,12 +8,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import carray
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, add_up, load, pair_sums, prefetch, scratch, splat, store
-from majorcom.dsp.tone_filter_bank import GROUP
+from majorcom._kernels.simd import (
+    WIDTH,
+    add_up,
+    aligned,
+    float_pointer,
+    load,
+    padded,
+    prefetch,
+    scratch,
+    splat,
+    store,
+)
 from majorcom.profile import Profile
+
+SIZES = "UniTuple(i8, 4)"
+"""The type of `Gate.sizes`, for a kernel's signature."""
+Sizes = tuple[int, int, int, int]
 
 _ABSURD_ENERGY = 1e30
 """No radio gives this, and sums of it would overflow float32."""
@@ -48,6 +63,20 @@ class Gate:
         """Of the pulse and its guards."""
         return self.length + 2 * self.guard
 
+    @property
+    def sizes(self) -> Sizes:
+        """As the kernels take them."""
+        return self.length, self.guard, self.quiet, self.quiet_lead
+
+    def sums(self, antennas: int) -> Array:
+        """Room for `scan`: each antenna's unfinished window, and sums of windows and of squares.
+
+        A window is the pulse with its guards, then the quiet stretch. For whole vectors, the first
+        is lengthened at its start and the second at its end.
+        """
+        vectors = -(-2 * self.width // WIDTH) + -(-2 * self.quiet // WIDTH)
+        return scratch((antennas, 3, vectors * WIDTH))
+
     def powers(self, profile: Array) -> tuple[Array, float]:
         """The mean power of a pulse-long gate at each shift within the guards, and the floor.
 
@@ -70,186 +99,151 @@ def _gate_powers(profile: Array, length: int, guard: int, gates: Array) -> float
 
 
 @inline
-def _copy(row: Array, begin: int, size: int, window: Array, column: int) -> None:
-    """What `row` holds of `size` floats from `begin`."""
-    low, high = max(0, -begin), min(size, len(row) - begin)
-    while low + WIDTH <= high:
-        store(window, column + low, load(row, begin + low))
-        low += WIDTH
-    for i in range(low, high):
-        window[np.uint64(column + i)] = row[np.uint64(begin + i)]
+def _floats(address: int) -> Array:
+    """Those from an address on; unchecked."""
+    return carray(float_pointer(address), 1 << 40)
 
 
 @inline
-def _parts(window: Array, first: int, taps: Array, g: int, column: int) -> Any:
-    """A group's real or imaginary parts. Both at once would not fit in the registers of AVX2."""
-    s0 = s1 = s2 = s3 = splat(0)
-    for i in range(taps.shape[1]):
-        x = load(window, first + i * WIDTH)
-        s0 += x * load(taps, (g, i, column))
-        s1 += x * load(taps, (g, i, column + 2 * WIDTH))
-        s2 += x * load(taps, (g, i, column + 4 * WIDTH))
-        s3 += x * load(taps, (g, i, column + 6 * WIDTH))
-    return pair_sums(pair_sums(s0, s2), pair_sums(s1, s3))
+def _filter(one: int, other: int, taps: Array, out: Array, row: int) -> None:
+    """The tones of two antennas' pulses, which share the taps, into two rows of `out`."""
+    x, y = _floats(one), _floats(other)
+    for vector in range(len(taps)):
+        a = b = c = d = splat(0)
+        for i in range(taps.shape[1]):
+            by_real, by_imag = load(taps, (vector, i, 0)), load(taps, (vector, i, 1))
+            real, imag = np.uint64(2 * i), np.uint64(2 * i + 1)
+            a, b = a + splat(x[real]) * by_real, b + splat(x[imag]) * by_imag
+            c, d = c + splat(y[real]) * by_real, d + splat(y[imag]) * by_imag
+        store(out, (row, vector * WIDTH), a + b)
+        store(out, (row + 1, vector * WIDTH), c + d)
 
 
 @inline
-def _filter(window: Array, first: int, taps: Array, out: Array) -> None:
-    """For each group of tones, a vector whose two halves add up to its four amplitudes."""
-    for g in range(len(taps)):
-        real = _parts(window, first, taps, g, 0)
-        store(out, g * WIDTH, pair_sums(real, _parts(window, first, taps, g, WIDTH)))
-
-
-@inline
-def _energy(values: Array, first: int, weights: Array) -> float:
-    total = splat(0)
-    for i in range(0, len(weights), WIDTH):
-        x = load(values, first + i)
-        total += x * x * load(weights, i)
-    return add_up(total)
+def _energy(address: int, count: int) -> Any:
+    total, values = splat(0), _floats(address)
+    for i in range(0, count, WIDTH):
+        total += load(values, i) * load(values, i)
+    return total
 
 
 @kernel(
-    "i8(c8[::1], i8, i8, i8[::1], i8[::1], i8, f4[:, :, ::1], f4[:, :, ::1], c8[:, :, ::1], "
-    "c8[:, :, ::1])",
-    writes=["state", "amplitudes", "kept"],
+    f"i8(i8[::1], i8, i8, i8[::1], {SIZES}, i8, f4[:, :, :, ::1], f4[:, :, ::1], i8[:, :, ::1], "
+    "f4[:, :, ::1], i8)",
+    writes=["sums", "amplitudes", "kept"],
 )
-def _scan(
-    samples: Array,
-    antenna: int,
+def scan(
+    rows: Array,
+    count: int,
     origin: int,
     starts: Array,
-    gate: Array,
+    sizes: Sizes,
     stride: int,
     taps: Array,
-    state: Array,
+    sums: Array,
     amplitudes: Array,
     kept: Array,
+    keep: int,
 ) -> int:
-    """Read one antenna's samples from `origin` on; returns the looks completed.
+    """Filter the pulses at the rising samples `starts`, and look around every `stride`th.
 
-    Its rows of `state` hold the window being filled, and the sums of windows and of their squares.
+    Returns the looks completed, counted on each antenna. Silence, NaNs and absurd values all leave
+    the zeros in `amplitudes` and `kept`, which mark a pulse as not received.
+
+    Args:
+        rows: each antenna's address of `count` samples, from the sample `origin` on.
+        amplitudes: complex64 seen as int64, shape (pulses, M, L_C).
+        kept: the first `keep` pulses with guards and quiet stretch, complex64 seen as floats,
+            shape (L_C, keep, width + quiet). Only the looks have their surroundings.
     """
-    length, guard, quiet, quiet_lead = gate[0], gate[1], gate[2], gate[3]
-    width, row, r = length + 2 * guard, samples.view(np.float32), np.uint64(antenna)
-    window, sums, squares = state[r, 0], state[r, 1], state[r, 2]
-    live, spare = 0, np.empty(len(taps) * WIDTH, np.float32)
-    in_pulse = np.empty(taps.shape[1] * WIDTH, np.float32)
-    for i in range(len(in_pulse)):
-        in_pulse[i] = i < 2 * length
-    turn = stride - 1
+    length, guard, quiet, quiet_lead = sizes
+    width, antennas, floats = 2 * (length + 2 * guard), len(rows), sums.shape[2]
+    near, ahead = padded(width), 2 * _AHEAD * (starts[1] - starts[0])
+    lead = near - 2 * (length + guard)
+    tones = aligned((antennas + 1, len(taps) * WIDTH))
+    pairs, windows = tones.view(np.int64), np.empty(antennas + 1, np.int64)
+    looks, turn = 0, stride - 1
     for n in range(len(starts)):
         turn = turn + 1 if turn + 1 < stride else 0
-        pulse, look = 2 * (starts[n] - origin), turn == 0
-        if pulse + 2 * (length + guard) <= 0:
+        first, look = 2 * (starts[n] - origin) - lead, turn == 0
+        to_quiet = lead - 2 * quiet_lead
+        if first + near <= 0:
             continue
-        # The processor cannot guess these short runs, and would wait on memory for each. The
-        # stride divides `_AHEAD`, so that pulse is a look if this one is.
-        ahead = 2 * (starts[min(n + _AHEAD, len(starts) - 1)] - origin)
-        for i in range(-2 * guard * look, 2 * (length + guard * look) + WIDTH, WIDTH):
-            prefetch(row, ahead + i)
-        for i in range(0, (2 * quiet + WIDTH) * look, WIDTH):
-            prefetch(row, ahead - 2 * quiet_lead + i)
-        whole = pulse >= 0 and pulse + max(2 * (length + guard), len(in_pulse)) <= len(row)
-        plain = whole and not look and n >= kept.shape[1]
-        # Silence, NaNs and absurd values all leave zeros, which mark a pulse as not received.
-        if plain and 0 < _energy(row, pulse, in_pulse) < _ABSURD_ENERGY:
-            _filter(row, pulse, taps, spare)
-        else:
+        whole = first + min(to_quiet, 0) >= 0 and first + near <= 2 * count
+        for r in range(antennas):
+            windows[r] = windows[antennas] = rows[r] + 4 * first
+            if not whole:
+                row = _floats(rows[r])
+                for i in range(floats):
+                    at = first + (i if i < near else i - near + to_quiet)
+                    if 0 <= at < 2 * count:
+                        sums[r, 0, i] = row[at]
+                windows[r] = windows[antennas] = np.int64(sums.ctypes.data) + 12 * floats * r
+        if first + near > 2 * count:
+            break
+        to_quiet = to_quiet if whole else near
+        for r in range(antennas):
+            # The processor cannot guess these short runs, and would wait on memory for each. The
+            # stride divides `_AHEAD`, so that pulse is a look if this one is.
+            row = _floats(rows[r] + 4 * (first + ahead))
+            for i in range(0 if look else lead, near - 2 * guard * (not look) + WIDTH, WIDTH):
+                prefetch(row, i)
+            for i in range(0, (floats - near + WIDTH) * look, WIDTH):
+                prefetch(row, lead - 2 * quiet_lead + i)
+            if r % 2 == 0:
+                _filter(windows[r] + 4 * lead, windows[r + 1] + 4 * lead, taps, tones, r)
+            window = _floats(windows[r])
             if look:
-                _copy(row, pulse - 2 * quiet_lead, 2 * quiet, window, 2 * width)
-            margin = 2 * guard * look
-            _copy(row, pulse - margin, 2 * (length + margin), window, 2 * guard - margin)
-            if pulse + 2 * (length + guard) > len(row):
-                break
-            total = splat(0)
-            for i in range(0, len(window), WIDTH):
-                total += load(window, i) * load(window, i)
-            heard = 0 < add_up(total) < _ABSURD_ENERGY
-            if heard:
-                live += look
-                _filter(window, 2 * guard, taps, spare)
-                for i in range(kept.shape[2] if n < kept.shape[1] else 0):
-                    kept[r, n, i] = complex(window[2 * i], window[2 * i + 1])
-                for i in range(0, len(window) * look, WIDTH):
-                    values = load(window, i)
-                    store(sums, i, load(sums, i) + values)
-                    store(squares, i, load(squares, i) + values * values)
-            for i in range(0, len(window), WIDTH):
-                store(window, i, splat(0))
-            if not heard:
-                continue
-        for m in range(amplitudes.shape[1]):
-            at = np.uint64(m // GROUP * WIDTH + m % GROUP * 2)
-            amplitudes[n, m, r] = complex(
-                spare[at] + spare[at + np.uint64(8)],
-                spare[at + np.uint64(1)] + spare[at + np.uint64(9)],
-            )
-    return live
+                quiet_energy = _energy(windows[r] + 4 * to_quiet, floats - near)
+                energy = add_up(_energy(windows[r], near) + quiet_energy)
+            else:
+                own = np.int64(tones.ctypes.data) + 4 * r * tones.shape[1]
+                energy = add_up(_energy(own, tones.shape[1])) * np.float32(length)
+            if 0 < energy < _ABSURD_ENERGY:
+                looks += look
+                for m in range(amplitudes.shape[1]):
+                    amplitudes[n, m, r] = pairs[r, m]
+                for i in range(0, floats * look, WIDTH):
+                    values = load(window, i if i < near else i - near + to_quiet)
+                    store(sums, (r, 2, i), load(sums, (r, 2, i)) + values * values)
+                    if i >= near:
+                        store(sums, (r, 1, i), load(sums, (r, 1, i)) + values)
+                if n < keep:
+                    margin, window = (
+                        2 * guard * (not look),
+                        _floats(windows[r] + 4 * (near - width)),
+                    )
+                    for i in range(np.uint64(margin), np.uint64(width - margin)):
+                        kept[r, n, i] = window[i]
+                    window = _floats(windows[r] + 4 * to_quiet)
+                    for i in range(2 * quiet * look):
+                        kept[r, n, np.uint64(width + i)] = window[i]
+        for r in range(0 if whole else antennas):
+            for i in range(0, floats, WIDTH):
+                store(sums, (r, 0, i), splat(0))
+    return looks
 
 
-@kernel("UniTuple(f8, 2)(f4[:, :, ::1], i8[::1], i8, f8[::1], c8[::1])", writes=["gates", "means"])
-def _summarise(
-    state: Array, gate: Array, looks: int, gates: Array, means: Array
+@kernel(f"UniTuple(f8, 2)(f4[:, :, ::1], {SIZES}, i8, f8[::1], c8[::1])", writes=["gates", "means"])
+def summarise(
+    sums: Array, sizes: Sizes, looks: int, gates: Array, means: Array
 ) -> tuple[float, float]:
-    length, guard, quiet = gate[0], gate[1], gate[2]
+    """Means over the looks: the floor and the best gate's power, with `gates` as in `Gate.powers`.
+
+    `means` gets each antenna's sample in the quiet stretch.
+    """
+    length, guard, quiet, _ = sizes
     width = length + 2 * guard
-    profile = np.zeros(width + quiet)
-    for r in range(len(state)):
+    profile, first = np.zeros(width + quiet), padded(2 * width) - 2 * width
+    for r in range(len(sums)):
         means[r] = 0
         for i in range(width + quiet):
-            profile[i] += (np.float64(state[r, 2, 2 * i]) + state[r, 2, 2 * i + 1]) / looks
+            real, imag = np.uint64(first + 2 * i), np.uint64(first + 2 * i + 1)
+            profile[i] += (np.float64(sums[r, 2, real]) + sums[r, 2, imag]) / looks
             if i >= width:
-                mean = complex(state[r, 1, 2 * i], state[r, 1, 2 * i + 1])
-                means[r] += mean * (len(state) / (looks * quiet))
+                mean = complex(sums[r, 1, real], sums[r, 1, imag])
+                means[r] += mean * (len(sums) / (looks * quiet))
     floor, peak = _gate_powers(profile, length, guard, gates), 0.0
     for power in gates:
         peak = max(peak, power)
     return floor, peak
-
-
-class GateReader:
-    """Filters a block of pulses as their samples come, and sums what lies around them.
-
-    Attributes:
-        looks: the pulses of this block whose surroundings were read, counted on each antenna.
-        amplitudes: shape (pulses, M, L_C).
-        kept: the windows of the block's first pulses, shape (L_C, keep, width + quiet). Only the
-            looks have their surroundings.
-    """
-
-    def __init__(self, profile: Profile, gate: Gate) -> None:
-        self._profile, self._gate = profile, gate
-        self._sizes = np.array([gate.length, gate.guard, gate.quiet, gate.quiet_lead], np.int64)
-        self._gates = np.empty(2 * gate.guard + 1)
-        self._means = np.empty(profile.rx_antennas, np.complex64)
-        floats = -(-2 * (gate.width + gate.quiet) // WIDTH) * WIDTH
-        self._state = scratch((profile.rx_antennas, 3, floats))
-        self.position = 0
-        """Samples read so far."""
-
-    def begin(self, starts: Array, taps: Array, keep: int, stride: int) -> None:
-        """Start a block of pulses at these rising sample numbers; look around every `stride`th."""
-        antennas, gate = self._profile.rx_antennas, self._gate
-        self._state.fill(0)
-        self.starts, self._taps, self._stride = starts, taps, stride
-        self.end = int(starts[-1]) + gate.length + gate.guard
-        self.looks = 0
-        self.amplitudes = np.zeros((len(starts), self._profile.tones, antennas), np.complex64)
-        self.kept = np.zeros((antennas, keep, gate.width + gate.quiet), np.complex64)
-
-    def read(self, rows: list[Array]) -> None:
-        """Take the next samples, up to `end` at most."""
-        common = (self.position, self.starts, self._sizes, self._stride, self._taps)
-        for r, row in enumerate(rows):
-            self.looks += _scan(row, r, *common, self._state, self.amplitudes, self.kept)
-        self.position += len(rows[0])
-
-    def summary(self) -> tuple[Array, float, float, Array]:
-        """Means over the looks, which the next call overwrites.
-
-        The two of `Gate.powers`, the best gate's, and each antenna's sample in the quiet stretch.
-        """
-        floor, peak = _summarise(self._state, self._sizes, self.looks, self._gates, self._means)
-        return self._gates, floor, peak, self._means

@@ -8,6 +8,8 @@ grid and its mean and variance update the state. This is assumed-density filteri
 
 import math
 
+import numpy as np
+
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
 
@@ -22,53 +24,52 @@ _FIRST_VARIANCE = 4
 _SHORT_PULSE = 64
 """Samples. The first variances and the SCO's noise are for this, and grow with a longer pulse."""
 
+START, SCO, _START_VAR, _CROSS, _SCO_VAR, _SCO_STEP = range(6)
+"""The places in a filter's state. `START` is how late a block's first pulse is on a steady grid, in
+samples. The covariance is of the start at the middle of the block, and the SCO."""
 
-@kernel("Tuple((f8, f8, f8, i8))(f8[::1], f8)")
-def _posterior(log_likelihood: Array, prior_var: float) -> tuple[float, float, float, int]:
-    """The evidence, mean and variance of a shift under a Gaussian prior, and the likeliest one."""
-    middle, best = len(log_likelihood) // 2, log_likelihood.argmax()
-    total, mean, square = 1e-300, 0.0, 0.0
+
+def timing_state(start: float, sco: float, pulses: int, length: int) -> Array:
+    """For blocks of so many pulses, each `length` samples long."""
+    unit = max(1.0, length / _SHORT_PULSE) ** 2
+    sco_var = unit / pulses**2
+    return np.array([start, sco, _FIRST_VARIANCE * unit, 0, sco_var, _SCO_NOISE * sco_var])
+
+
+@kernel("void(f8[::1], f8[::1], i8)", writes=["state"])
+def correct(state: Array, log_likelihood: Array, pulses: int) -> None:
+    """Take the evidence for each whole shift of the block, with no shift in the middle."""
+    start_var, cross = state[_START_VAR], state[_CROSS]
+    prior_var, middle, best = start_var + _GRID_PRIOR, len(log_likelihood) // 2, 0
+    for i in range(len(log_likelihood)):
+        best = i if log_likelihood[i] > log_likelihood[best] else best
+    evidence, error, square = 1e-300, 0.0, 0.0
     for i in range(len(log_likelihood)):
         shift = i - middle
         weight = math.exp(log_likelihood[i] - log_likelihood[best] - 0.5 * shift**2 / prior_var)
-        total += weight
-        mean += weight * shift
+        evidence += weight
+        error += weight * shift
         square += weight * shift**2
-    return total, mean / total, square / total - (mean / total) ** 2, int(best) - middle
+    if evidence < math.exp(-_JUMP_EVIDENCE):
+        # Samples were lost or inserted: the pulses have jumped but their rate has not changed.
+        state[START] += best - middle
+        state[_START_VAR], state[_CROSS] = start_var + 1, 0.0
+        return
+    error /= evidence
+    kept = min((square / evidence - error**2 + _GRID_POSTERIOR) / prior_var, 1.0)
+    sco_step, gain = error * cross / prior_var, (1 - kept) / prior_var
+    state[START] += error * start_var / prior_var - sco_step * pulses / 2
+    state[SCO] += sco_step
+    state[_SCO_VAR] -= gain * cross**2
+    state[_CROSS] -= gain * cross * start_var
+    state[_START_VAR] -= gain * start_var**2
 
 
-class TimingFilter:
-    """Its state: how late a block's first pulse is on a steady grid, and the SCO, in samples."""
-
-    def __init__(self, start: float, sco: float, pulses: int, length: int) -> None:
-        self.start, self.sco = start, sco
-        self._middle = pulses / 2
-        unit = max(1.0, length / _SHORT_PULSE) ** 2
-        # The covariance is of the start at the middle of the block, and the SCO.
-        self._start_var, self._cross, self._sco_var = _FIRST_VARIANCE * unit, 0.0, unit / pulses**2
-        self._sco_noise = _SCO_NOISE * unit / pulses**2
-
-    def correct(self, log_likelihood: Array) -> None:
-        """Take the evidence for each whole shift of the block, with no shift in the middle."""
-        prior_var = self._start_var + _GRID_PRIOR
-        evidence, error, variance, likeliest = _posterior(log_likelihood, prior_var)
-        if evidence < math.exp(-_JUMP_EVIDENCE):
-            # Samples were lost or inserted: the pulses have jumped but their rate has not changed.
-            self.start += likeliest
-            self._start_var, self._cross = self._start_var + 1, 0.0
-            return
-        kept = min((variance + _GRID_POSTERIOR) / prior_var, 1.0)
-        sco_step = error * self._cross / prior_var
-        self.start += error * self._start_var / prior_var - sco_step * self._middle
-        self.sco += sco_step
-        gain = (1 - kept) / prior_var
-        self._sco_var -= gain * self._cross**2
-        self._cross -= gain * self._cross * self._start_var
-        self._start_var -= gain * self._start_var**2
-
-    def advance(self, pulses: int, certain: bool) -> None:
-        self.start += self.sco * pulses
-        if not certain:
-            self._start_var += pulses * (2 * self._cross + pulses * self._sco_var) + _START_NOISE
-            self._cross += pulses * self._sco_var
-            self._sco_var += self._sco_noise
+@kernel("void(f8[::1], i8, b1)", writes=["state"])
+def advance(state: Array, pulses: int, certain: bool) -> None:
+    """Predict the next block."""
+    state[START] += state[SCO] * pulses
+    if not certain:
+        state[_START_VAR] += pulses * (2 * state[_CROSS] + pulses * state[_SCO_VAR]) + _START_NOISE
+        state[_CROSS] += pulses * state[_SCO_VAR]
+        state[_SCO_VAR] += state[_SCO_STEP]

@@ -93,23 +93,23 @@ class TrainFollower:
 
     def step(self) -> list[Frame]:
         """Read pending samples, up to the next decision at most."""
-        stage = self._stage
-        if isinstance(stage, PulseSearch) and stage.idle:
-            if missing := stage.skip(self._replay[0] if self._replay else self._input[0]):
-                self._position += len(self._take(missing)[0])
-            return []
-        rows = self._take(stage.wanted)
-        self._position += len(rows[0])
+        stage, ahead = self._stage, self._replay[0] if self._replay else self._input[0]
         if isinstance(stage, PulseSearch):
-            if stage.add(rows):
+            if stage.idle:
+                self._take(stage.skip(ahead))
+            elif stage.add(self._take(stage.wanted)):
                 self._examine(stage)
             return []
+        wanted = stage.wanted
+        if self._notches:
+            stage.read(rows := self._take(wanted))
+        else:
+            rows = self._take(stage.read(ahead))
         if self._keeping is not None:
-            at = self._keeping.samples.shape[1] - stage.wanted
+            at = self._keeping.samples.shape[1] - wanted
             for kept, row in zip(self._keeping.samples, rows, strict=True):
                 kept[at : at + len(row)] = row
-        block = stage.process(rows)
-        return self._close(stage, block) if block else []
+        return self._close(stage, stage.close()) if stage.ready else []
 
     def end_search(self) -> None:
         """At the end of the stream: follow a train, if the search has seen the start of one."""
@@ -121,7 +121,7 @@ class TrainFollower:
         if not isinstance(self._stage, PulseTracker):
             return []
         self._position += self._stage.wanted
-        return self._close(self._stage, self._stage.flush(), last=True)
+        return self._close(self._stage, self._stage.close(), last=True)
 
     def residual(self) -> tuple[int, list[Array]]:
         """Give up the kept samples: where in the stream they begin, and they less the pulses."""
@@ -152,11 +152,14 @@ class TrainFollower:
             piece = self._replay.popleft()
             if count < piece.shape[1]:
                 self._replay.appendleft(piece[:, count:])
-            return list(piece[:, :count])
-        rows = self._input.popleft()
-        if count < len(rows[0]):
-            self._input.appendleft([row[count:] for row in rows])
-        return self._notches.process([row[:count] for row in rows])
+            rows = list(piece[:, :count])
+        else:
+            rows = self._input.popleft()
+            if count < len(rows[0]):
+                self._input.appendleft([row[count:] for row in rows])
+            rows = self._notches.process([row[:count] for row in rows])
+        self._position += len(rows[0])
+        return rows
 
     def _note(self, interference: Survey, pulses: int) -> None:
         if self._notches:
@@ -189,19 +192,26 @@ class TrainFollower:
         self._stage = PulseTracker(self._profile, train, self._position)
         self._keyless_pulses = -train.lead_pulses
         self._searched_blocks = max(train.lead_pulses // self._block_pulses, 1)
-        self._keep_next(self._stage)
+        self._plan(self._stage)
 
-    def _keep_next(self, tracker: PulseTracker) -> None:
-        overdue = self._keyless_pulses > self._schedule.layout.frame_pulses
-        if tracker.wary or overdue or not self.frames.locked:
+    def _plan(self, tracker: PulseTracker) -> None:
+        """A train in doubt goes block by block, and any other on to the end of its frame."""
+        until_overdue = self._schedule.layout.frame_pulses - self._keyless_pulses
+        if tracker.wary or until_overdue < 0 or not self.frames.locked:
+            tracker.plan(1)
             samples = np.zeros((self._profile.rx_antennas, tracker.wanted), np.complex64)
             self._keeping = _Stretch(samples, *tracker.gating)
         else:
+            # A notch must not read past a block that ends the run early.
+            pulses = 1 if self._notches else min(self.frames.wanted, until_overdue + 1)
+            tracker.plan(-(-pulses // self._block_pulses))
             self._keeping = None
             self._kept.clear()
 
     def _close(self, tracker: PulseTracker, block: PulseBlock, last: bool = False) -> list[Frame]:
-        self._blocks += 1
+        self._blocks += len(block.amplitudes) // self._block_pulses
+        if calm_pulses := len(block.amplitudes) - self._block_pulses:
+            self._note(Survey(block.noise), calm_pulses)
         self._note(tracker.interference, self._block_pulses)
         if self._keeping is not None:
             samples = self._keeping.samples
@@ -215,7 +225,7 @@ class TrainFollower:
         self.lost = tracker.lost
         if self.lost or last:
             frames += self.frames.flush()
-        self._keyless_pulses += 0 if tracker.silent else self._block_pulses
+        self._keyless_pulses += calm_pulses + (0 if tracker.silent else self._block_pulses)
         if self.frames.found > found:
             self._keyless_pulses = 0
             self._kept.clear()
@@ -224,5 +234,5 @@ class TrainFollower:
             while len(self._kept) > max(self._blocks - self._searched_blocks, 0):
                 self._kept.popleft()
         else:
-            self._keep_next(tracker)
+            self._plan(tracker)
         return frames
