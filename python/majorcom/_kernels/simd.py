@@ -67,19 +67,28 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, index, _LANES), generate
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line at `index`, for one use; it may lie outside the array."""
-
+def _fetch(locality: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, word = cgutils.voidptr_t, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         address = builder.bitcast(_address(context, builder, signature.args, values), pointer)
-        builder.call(function, [address, word(0), word(0), word(1)])
+        builder.call(function, [address, word(0), word(locality), word(1)])
         return context.get_dummy_value()
 
-    return types.void(array, index), generate
+    return generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at `index`, for one use; it may lie outside the array."""
+    return types.void(array, index), _fetch(0)
+
+
+@intrinsic
+def prefetch_far(_: Any, array: Any, index: Any) -> Any:
+    """The same into the second-level cache, which can wait for more lines at a time."""
+    return types.void(array, index), _fetch(2)
 
 
 @intrinsic

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom._kernels.arrays import Array
-from majorcom._kernels.jit import kernel
+from majorcom._kernels.jit import inline, kernel
+from majorcom.dsp.phasor import phasor
 
 
 class Offsets(NamedTuple):
@@ -40,6 +41,13 @@ class Offsets(NamedTuple):
         return self._replace(phase=phase, delay=self.delay + self.sco * pulses)
 
 
+@inline
+def _fixed_point(radians: float) -> np.int64:
+    """In units of 2^-32 turn."""
+    turns = radians / math.tau
+    return np.int64((turns - np.rint(turns)) * 2.0**32)
+
+
 @kernel(
     "c8[:, :, ::1]"
     "(c8[:, :, ::1], i8[::1], i2[:, ::1], UniTuple(f8, 4), f8[::1], f8[::1], f8[:, ::1])"
@@ -55,28 +63,34 @@ def derotate(
 ) -> Array:
     """amplitudes[n, m, r] exp(-j phi[n, m]) gains[m, r], for the pulses at `times`.
 
-    `tones` has the rising tones that are wanted: one row for all pulses, or a row for each.
+    `tones` has the tones that are wanted: one row for all pulses, or a row for each.
     `phase_noise` has a value for each of `times`, and `nu` is evenly spaced.
     """
     phase, cfo, delay, sco = offsets
-    out = np.empty((len(times), tones.shape[1], gains.shape[1]), np.complex64)
-    scales = np.empty(gains.shape, np.float32)
+    count, (width, antennas) = len(times), (tones.shape[1], gains.shape[1])
+    phases = np.empty(count * width, np.int32)
+    for n, time in enumerate(times):
+        late, row = delay + sco * time, np.uint64(min(n, len(tones) - 1))
+        first = _fixed_point(nu[0] * late - (phase + cfo * time + phase_noise[n]))
+        between = _fixed_point((nu[1] - nu[0]) * late)
+        for k in range(width):
+            phases[np.uint64(n * width + k)] = first + between * tones[row, k]
+    cos, sin = np.empty(len(phases), np.float32), np.empty(len(phases), np.float32)
+    for i in range(len(phases)):
+        cos[i], sin[i] = phasor(phases[i])
+    out, scales = (
+        np.empty((count, width, antennas), np.complex64),
+        np.empty(gains.shape, np.float32),
+    )
     for m in range(len(gains)):
-        for r in range(gains.shape[1]):
+        for r in range(antennas):
             scales[m, r] = gains[m, r]
     for n, time in enumerate(times):
-        late = delay + sco * time
-        first = nu[0] * late - (phase + cfo * time + phase_noise[n])
-        between = (nu[1] - nu[0]) * late
-        turn = complex(math.cos(first), math.sin(first))
-        next_tone = complex(math.cos(between), math.sin(between))
-        row, m = min(n, len(tones) - 1), 0
-        for k in range(tones.shape[1]):
-            while m < tones[row, k]:
-                turn *= next_tone
-                m += 1
-            single, at = np.complex64(turn), np.uint64(m)
-            for r in range(gains.shape[1]):
-                value, gain = amplitudes[np.uint64(time), at, r] * single, scales[at, r]
+        row = np.uint64(min(n, len(tones) - 1))
+        for k in range(width):
+            at, tone = np.uint64(n * width + k), np.uint64(tones[row, k])
+            turn = complex(cos[at], sin[at])
+            for r in range(antennas):
+                value, gain = amplitudes[np.uint64(time), tone, r] * turn, scales[tone, r]
                 out[np.uint64(n), k, r] = complex(value.real * gain, value.imag * gain)
     return out

@@ -8,7 +8,8 @@ s_k the channel there, summed over its antennas. The log-likelihood is a sum ove
 so the phases are summed out once for each tone and sub-array, and not for each word: 768 terms for
 `lab4` with 16-PSK, which has 43,008 different pulses. The LLRs are exact, as in `soft_demapper`.
 Turned by half a step, Gray-coded PSK is one quadrant and its mirror images, whose signs are the
-first two bits; so only a quadrant is visited. Each SIMD lane holds a pulse.
+first two bits; so only a quadrant is visited. Each SIMD lane holds a pulse. A word whose best
+phases leave it far behind in every lane cannot move an LLR, and its phases are not summed.
 """
 
 import math
@@ -18,32 +19,46 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, aligned, load, splat, store, where_greater
+from majorcom._kernels.simd import (
+    WIDTH,
+    aligned,
+    any_greater,
+    load,
+    reciprocal,
+    splat,
+    store,
+    where_greater,
+)
 from majorcom.detection.base import checked_inputs
 from majorcom.detection.tables import sub_arrays
-from majorcom.link.fec.soft_demapper import MAX_LLR, bit_odds, weight_of
+from majorcom.dsp.lanes import from_lanes, to_lanes
+from majorcom.link.fec.soft_demapper import LEAST_EXPONENT, MAX_LLR, weight_of
 from majorcom.link.format.layout import Header
 from majorcom.modulation.codebook import Codebook
 
 _OUTSIDE = np.float32(-1e30)
 _LEAST_WEIGHT = 1e-13
 """Far past `MAX_LLR`, and keeps the products clear of slow denormal numbers."""
-_ENERGY, _TOP, _SUM, _ONES = 0, 1, 2, 3
-"""Rows of what is known of a tone and sub-array: |s|^2, its best phase's metric, the sum of its
-phases' weights relative to that one, and from there on the sum for each phase bit being 1."""
+_MAX_ODDS = math.exp(MAX_LLR)
+_ENERGY, _X, _Y, _TOP, _SUM, _ONES = range(6)
+"""Rows of what is known of a part, which is a tone and a sub-array: |s|^2, 2 s^H a turned by half a
+step, what of that lies along the best phase, the sum of the phases' weights relative to that one,
+and from there on the share of the sum in which each phase bit is 1."""
+_LABEL, _BAR, _WEIGHT = range(3)
+"""Rows of what is known of a tone set's or a pattern's rank."""
 
 
 @inline
-def _sum_phases(real: Any, imag: Any, points: Array, known: Array, at: int) -> None:
-    """Fill known[at] from s^H a. `points` has the first quadrant's cos, sin and last two bits."""
+def _magnitude(x: Any) -> Any:
+    return where_greater(x, splat(0), x, splat(0) - x)
+
+
+@inline
+def _sum_phases(points: Array, known: Array, at: int) -> None:
+    """Complete known[at]. `points` has the first quadrant's cos, sin and last two bits."""
     zero, one = splat(0), splat(1)
-    cos, sin = splat(2 * points[0, 0]), splat(2 * points[0, 1])
-    x, y = real * cos - imag * sin, real * sin + imag * cos
-    across, up = where_greater(x, zero, x, zero - x), where_greater(y, zero, y, zero - y)
-    top = zero
-    for k in range(len(points)):
-        value = across * splat(points[k, 0]) + up * splat(points[k, 1])
-        top = where_greater(value, top, value, top)
+    x, y = load(known, (at, _X)), load(known, (at, _Y))
+    across, up, top = _magnitude(x), _magnitude(y), load(known, (at, _TOP))
     near_x = near_y = far_x = far_y = third = fourth = splat(_LEAST_WEIGHT)
     for k in range(len(points)):
         u, v = across * splat(points[k, 0]), up * splat(points[k, 1])
@@ -56,86 +71,91 @@ def _sum_phases(real: Any, imag: Any, points: Array, known: Array, at: int) -> N
         far_y += both_x * mirror_y
         third += both_x * (one + mirror_y) * splat(points[k, 2])
         fourth += both_x * (one + mirror_y) * splat(points[k, 3])
-    store(known, (at, _TOP), top - load(known, (at, _ENERGY)))
+    scale = reciprocal(near_y + far_y)
     store(known, (at, _SUM), near_y + far_y)
-    store(known, (at, _ONES), where_greater(y, zero, far_y, near_y))
-    store(known, (at, _ONES + 1), where_greater(x, zero, far_x, near_x))
-    store(known, (at, _ONES + 2), third)
-    store(known, (at, _ONES + 3), fourth)
+    store(known, (at, _ONES), where_greater(y, zero, far_y, near_y) * scale)
+    store(known, (at, _ONES + 1), where_greater(x, zero, far_x, near_x) * scale)
+    store(known, (at, _ONES + 2), third * scale)
+    store(known, (at, _ONES + 3), fourth * scale)
 
 
-@kernel(
-    "void(f4[:, ::1], f4[:, ::1], i8, u2[:, ::1], i8[::1], i8, f4[:, ::1], f4[:, :, ::1], "
-    "f4[:, ::1], f4[:, ::1])",
-    writes=["known", "a", "h"],
-)
-def _observe(
-    amplitudes: Array,
-    channel: Array,
-    first: int,
-    members: Array,
-    sizes: Array,
-    antennas: int,
-    points: Array,
-    known: Array,
-    a: Array,
-    h: Array,
-) -> None:
-    """What the pulses from `first` on say of each tone and sub-array; `a` and `h` are room."""
-    for lane in range(WIDTH):
-        n = min(first + lane, len(amplitudes) - 1)
-        for i in range(len(a)):
-            a[i, lane] = amplitudes[n, i]
-        for i in range(len(h) if first < len(channel) else 0):
-            h[i, lane] = channel[min(n, len(channel) - 1), i]
-    tones = len(known) // len(sizes)
-    receivers = len(a) // (2 * tones)
-    matched = np.empty((2 * antennas, WIDTH), np.float32)
-    for m in range(tones):
-        for group in range(len(sizes) if first < len(channel) else 0):
+@inline
+def _sum_channels(h: Array, members: Array, sizes: Array, known: Array) -> None:
+    for m in range(len(h)):
+        for group in range(len(sizes)):
             energy = splat(0)
-            for row in range(m * receivers, (m + 1) * receivers):
+            for r in range(h.shape[1]):
                 x = y = splat(0)
                 for i in range(sizes[group]):
-                    at = 2 * (row * antennas + members[group, i])
-                    x, y = x + load(h, at), y + load(h, at + 1)
+                    x += load(h, (m, r, members[group, i], 0))
+                    y += load(h, (m, r, members[group, i], WIDTH))
                 energy += x * x + y * y
             store(known, (m * len(sizes) + group, _ENERGY), energy)
-        for antenna in range(antennas):
-            real = imag = splat(0)
-            for row in range(m * receivers, (m + 1) * receivers):
-                at = 2 * (row * antennas + antenna)
-                x, y = load(h, at), load(h, at + 1)
-                real += x * load(a, 2 * row) + y * load(a, 2 * row + 1)
-                imag += x * load(a, 2 * row + 1) - y * load(a, 2 * row)
-            store(matched, 2 * antenna, real)
-            store(matched, 2 * antenna + 1, imag)
-        for group in range(len(sizes)):
-            real = imag = splat(0)
-            for i in range(sizes[group]):
-                real += load(matched, 2 * members[group, i])
-                imag += load(matched, 2 * members[group, i] + 1)
-            _sum_phases(real, imag, points, known, m * len(sizes) + group)
 
 
 @inline
-def _open_window(offsets: Array, first: int, width: int, inside: Array) -> None:
-    """inside[rank, lane] is 1 for the `width` ranks from that pulse's offset on, which wrap."""
+def _observe(
+    a: Array,
+    h: Array,
+    members: Array,
+    sizes: Array,
+    points: Array,
+    matched: Array,
+    known: Array,
+    tops: Array,
+) -> None:
+    """Each part's `_X`, `_Y` and `_TOP`, and in `tops` the metric of its best phase."""
+    cos, sin = splat(2 * points[0, 0]), splat(2 * points[0, 1])
+    for m in range(len(h)):
+        for antenna in range(h.shape[2]):
+            real = imag = splat(0)
+            for r in range(h.shape[1]):
+                x, y = load(h, (m, r, antenna, 0)), load(h, (m, r, antenna, WIDTH))
+                u, v = load(a, (m, r, 0)), load(a, (m, r, WIDTH))
+                real, imag = real + (x * u + y * v), imag + (x * v - y * u)
+            store(matched, (antenna, 0), real * cos - imag * sin)
+            store(matched, (antenna, WIDTH), real * sin + imag * cos)
+        for group in range(len(sizes)):
+            x = y = top = splat(0)
+            for i in range(sizes[group]):
+                x += load(matched, (members[group, i], 0))
+                y += load(matched, (members[group, i], WIDTH))
+            for k in range(len(points)):
+                value = _magnitude(x) * splat(points[k, 0]) + _magnitude(y) * splat(points[k, 1])
+                top = where_greater(value, top, value, top)
+            at = m * len(sizes) + group
+            store(known, (at, _X), x)
+            store(known, (at, _Y), y)
+            store(known, (at, _TOP), top)
+            store(tops, at, top - load(known, (at, _ENERGY)))
+
+
+@inline
+def _open_window(offsets: Array, first: int, bits: int, window: Array) -> None:
+    """Labels count on from each pulse's offset, and wrap. Those of more `bits` are barred."""
     for lane in range(WIDTH):
-        inside[0, lane] = offsets[min(first + lane, len(offsets) - 1)]
-    start, count = load(inside, 0), splat(len(inside))
-    for rank in range(len(inside)):
+        window[0, _LABEL, lane] = offsets[min(first + lane, len(offsets) - 1)]
+    start, count = load(window, (0, _LABEL)), splat(len(window))
+    for rank in range(len(window)):
         label = splat(rank) - start
         label = where_greater(splat(0), label, label + count, label)
-        store(inside, rank, where_greater(splat(width), label, splat(1), splat(0)))
+        store(window, (rank, _LABEL), label)
+        store(
+            window, (rank, _BAR), where_greater(splat(1 << bits), label, splat(0), splat(_OUTSIDE))
+        )
+        store(window, (rank, _WEIGHT), splat(0))
 
 
 @inline
-def _window_odds(sums: Array, lane: int, offset: int, room: Array, out: Array) -> None:
-    for label in range(len(room)):
-        rank = offset + label
-        room[label] = sums[np.uint64(rank if rank < len(sums) else rank - len(sums)), lane]
-    bit_odds(room, out)
+def _window_odds(window: Array, bits: int, out: Array, column: int) -> None:
+    for bit in range(bits):
+        half, zero, one = splat(1 << (bits - 1 - bit)), splat(0), splat(0)
+        for rank in range(len(window)):
+            label, weight = load(window, (rank, _LABEL)), load(window, (rank, _WEIGHT))
+            zero += where_greater(half, label, weight, splat(0))
+            one += where_greater(half, label, splat(0), weight)
+            store(window, (rank, _LABEL), where_greater(half, label, label, label - half))
+        store(out, column + bit, zero * reciprocal(one))
 
 
 @kernel(
@@ -157,64 +177,76 @@ def _demap(
 ) -> None:
     """parts[tone set, pattern, slot] is that slot's tone x sub-arrays + its sub-array."""
     tones, antennas, tone_bits, index_bits, phase_bits = counts
-    sets, patterns, slots = parts.shape
-    a, h = aligned((amplitudes.shape[1], WIDTH)), aligned((channel.shape[1], WIDTH))
-    known = aligned((tones * len(sizes), _ONES + 4, WIDTH))
-    chances, metrics = aligned((slots, len(known), WIDTH)), aligned((sets, patterns, WIDTH))
-    in_rows, row_sums = aligned((sets, WIDTH)), aligned((sets, WIDTH))
-    in_columns, column_sums = aligned((patterns, WIDTH)), aligned((patterns, WIDTH))
-    rows = np.empty(1 << tone_bits, np.float32)
-    columns = np.empty(1 << (index_bits - tone_bits), np.float32)
-    spare = aligned((2, WIDTH))
+    (sets, patterns, slots), receivers = parts.shape, amplitudes.shape[1] // (2 * tones)
+    a, h = aligned((tones, receivers, 2 * WIDTH)), aligned((tones, receivers, antennas, 2 * WIDTH))
+    flat_a, flat_h = a.reshape(-1, WIDTH), h.reshape(-1, WIDTH)
+    known, metrics = (
+        aligned((tones * len(sizes), _ONES + 4, WIDTH)),
+        aligned((sets, patterns, WIDTH)),
+    )
+    rows, columns = aligned((sets, 3, WIDTH)), aligned((patterns, 3, WIDTH))
+    tops, matched = aligned((len(known), WIDTH)), aligned((antennas, 2 * WIDTH))
+    ones, out = aligned((slots * phase_bits, WIDTH)), aligned((odds.shape[1], WIDTH))
+    likely, summed = np.empty((sets * patterns, 2), np.int64), np.full(len(known), -1)
     for first in range(0, len(amplitudes), WIDTH):
-        _observe(amplitudes, channel, first, members, sizes, antennas, points, known, a, h)
-        _open_window(tone_offsets, first, len(rows), in_rows)
-        _open_window(pattern_offsets, first, len(columns), in_columns)
+        if first < len(channel):
+            to_lanes(channel, first, flat_h)
+            _sum_channels(h, members, sizes, known)
+        to_lanes(amplitudes, first, flat_a)
+        _observe(a, h, members, sizes, points, matched, known, tops)
+        _open_window(tone_offsets, first, tone_bits, rows)
+        _open_window(pattern_offsets, first, index_bits - tone_bits, columns)
         best = splat(_OUTSIDE)
         for i in range(sets):
             for j in range(patterns):
-                metric = (splat(1) - load(in_rows, i) * load(in_columns, j)) * splat(_OUTSIDE)
+                metric = load(rows, (i, _BAR)) + load(columns, (j, _BAR))
                 for k in range(slots):
-                    metric += load(known, (parts[i, j, k], _TOP))
+                    metric += load(tops, parts[i, j, k])
                 store(metrics, (i, j), metric)
                 best = where_greater(metric, best, metric, best)
-        chances[:] = 0
-        column_sums[:] = 0
-        everything = splat(0)
+        count = 0
         for i in range(sets):
-            total = splat(0)
             for j in range(patterns):
-                weight = weight_of(load(metrics, (i, j)) - best)
-                for k in range(slots):
-                    weight *= load(known, (parts[i, j, k], _SUM))
-                for k in range(slots):
-                    at = (k, parts[i, j, k])
-                    store(chances, at, load(chances, at) + weight)
-                store(column_sums, j, load(column_sums, j) + weight)
-                total += weight
-            store(row_sums, i, total)
-            everything += total
-        for part in range(len(known)):
-            for lane in range(WIDTH):
-                known[part, _SUM, lane] = np.float32(1) / known[part, _SUM, lane]
-        lanes = min(WIDTH, len(amplitudes) - first)
-        for k in range(slots):
-            for bit in range(phase_bits):
-                one = splat(0)
-                for part in range(len(known)):
-                    share = load(known, (part, _ONES + bit)) * load(known, (part, _SUM))
-                    one += load(chances, (k, part)) * share
-                store(spare, 0, everything - one)
-                store(spare, 1, one)
-                column = index_bits + k * phase_bits + bit
-                for lane in range(lanes):
-                    odds[first + lane, column] = spare[0, lane] / spare[1, lane]
-        for lane in range(lanes):
-            n = first + lane
-            _window_odds(row_sums, lane, tone_offsets[n], rows, odds[n, :tone_bits])
-            _window_odds(
-                column_sums, lane, pattern_offsets[n], columns, odds[n, tone_bits:index_bits]
+                likely[np.uint64(count), 0], likely[np.uint64(count), 1] = i, j
+                count += any_greater(load(metrics, (i, j)) - best, splat(LEAST_EXPONENT))
+        everything = splat(0)
+        for bit in range(len(ones)):
+            store(ones, bit, splat(0))
+        for word in range(count):
+            row, column = np.uint64(likely[word, 0]), np.uint64(likely[word, 1])
+            weight = weight_of(load(metrics, (row, column)) - best)
+            for k in range(slots):
+                at = parts[row, column, k]
+                if summed[at] != first:
+                    summed[at] = first
+                    _sum_phases(points, known, at)
+                weight *= load(known, (at, _SUM))
+            for k in range(slots):
+                for bit in range(phase_bits):
+                    share, place = (
+                        load(known, (parts[row, column, k], _ONES + bit)),
+                        k * phase_bits + bit,
+                    )
+                    store(ones, place, load(ones, place) + weight * share)
+            store(rows, (row, _WEIGHT), load(rows, (row, _WEIGHT)) + weight)
+            store(columns, (column, _WEIGHT), load(columns, (column, _WEIGHT)) + weight)
+            everything += weight
+        _window_odds(rows, tone_bits, out, 0)
+        _window_odds(columns, index_bits - tone_bits, out, tone_bits)
+        for bit in range(len(ones)):
+            store(
+                out, index_bits + bit, (everything - load(ones, bit)) * reciprocal(load(ones, bit))
             )
+        # A pulse that was not received says nothing, rather than "the weakest word".
+        heard = splat(0)
+        for i in range(2 * receivers):
+            heard += _magnitude(load(flat_a, i))
+        most = where_greater(heard, splat(0), splat(_MAX_ODDS), splat(1))
+        least = reciprocal(most)
+        for bit in range(len(out)):
+            value = where_greater(load(out, bit), least, load(out, bit), least)
+            store(out, bit, where_greater(value, most, most, value))
+        from_lanes(out, odds, first)
 
 
 def _points(bits: int) -> Array:
@@ -260,8 +292,4 @@ class PskDemapper:
             (profile.tones, profile.tx_antennas, profile.tone_bits, index_bits, header.phase_bits),
             odds,
         )
-        np.maximum(odds, math.exp(-MAX_LLR), out=odds)
-        llrs = np.log(np.minimum(odds, math.exp(MAX_LLR), out=odds), out=odds)
-        # A pulse that was not received says nothing, rather than "the weakest word".
-        llrs[(amplitudes[:, 0, 0] == 0) & (amplitudes[:, 0, -1] == 0)] = 0
-        return llrs
+        return np.log(odds, out=odds)

@@ -17,7 +17,17 @@ import numpy as np
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.fast_exp import fast_exp
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, load, splat, store, where_greater
+from majorcom._kernels.simd import (
+    WIDTH,
+    aligned,
+    load,
+    padded,
+    reciprocal,
+    splat,
+    store,
+    transpose_tile,
+    where_greater,
+)
 from majorcom.link.fec.interleaver import air_order
 from majorcom.link.fec.parity_checks import checks_hold, repair
 from majorcom.link.format.layout import SCCC_TAIL_BITS, Header, sccc_checks
@@ -43,23 +53,39 @@ def _gather(
 ) -> None:
     """weights[tile, Gray code of the label, lane], from the table of every word's metric."""
     words, labels = metrics.shape[1], weights.shape[1]
+    # Whole vectors are copied, so each run spills over into what the next one then writes.
+    table, labelled = (
+        np.zeros(words + columns + WIDTH, np.float32),
+        aligned((WIDTH, 2 * labels + WIDTH)),
+    )
+    lanes = aligned((padded(labels), WIDTH))
     for tile in range(len(weights)):
         for lane in range(WIDTH):
-            n = min(tile * WIDTH + lane, len(metrics) - 1)
+            n = _u(min(tile * WIDTH + lane, len(metrics) - 1))
+            for i in range(words):
+                table[i] = metrics[n, i]
+            offset = pattern_offsets[n]
+            to_wrap = min(patterns - offset, columns)
             for row in range(labels // columns):
                 start = (tone_offsets[n] + row) * patterns
                 start = start if start < words else start - words
-                for column in range(columns):
-                    rank, label = pattern_offsets[n] + column, row * columns + column
-                    rank = rank if rank < patterns else rank - patterns
-                    weights[tile, _u(label ^ label >> 1), lane] = metrics[n, _u(start + rank)]
+                for i in range(0, columns, WIDTH):
+                    store(labelled, (lane, row * columns + i), load(table, start + offset + i))
+                for i in range(0, columns, WIDTH):
+                    store(labelled, (lane, row * columns + to_wrap + i), load(table, start + i))
+        for j in range(0, labels, WIDTH):
+            transpose_tile(labelled, (0, j), lanes, (j, 0))
         best, least = splat(-np.inf), splat(_LEAST_METRIC)
         for j in range(labels):
-            value = load(weights, (tile, j))
+            value = load(lanes, j)
             best = where_greater(value, best, value, best)
         for j in range(labels):
-            below = load(weights, (tile, j)) - best
-            store(weights, (tile, j), fast_exp(where_greater(below, least, below, least), 3, 6))
+            below = load(lanes, j) - best
+            store(
+                weights,
+                (tile, j ^ j >> 1),
+                fast_exp(where_greater(below, least, below, least), 3, 6),
+            )
 
 
 @inline
@@ -90,7 +116,7 @@ def _inner(
     ends in the state v xor parity[j]. `posterior`, unless it is empty, gets each row's weight.
     """
     tiles, bits, half = len(weights), zeros.shape[1], len(parity)
-    tree, sums = np.empty((half, WIDTH), np.float32), np.empty((2, WIDTH), np.float32)
+    tree = aligned((half, WIDTH))
     steps = np.empty((tiles, 2, 2, WIDTH), np.float32)
     firsts = np.full((tiles, 2, WIDTH), 0.5, np.float32)
     ends = firsts.copy()
@@ -145,10 +171,8 @@ def _inner(
                 even += load(tree, j)
                 odd += load(tree, size + j)
                 store(tree, j, load(tree, j) + load(tree, size + j))
-            store(sums, 0, even * (splat(1) - load(zeros, (tile, bit))))
-            store(sums, 1, odd * load(zeros, (tile, bit)))
-            for i in range(WIDTH):
-                odds[tile, bit, i] = sums[0, i] / sums[1, i]
+            lean = load(zeros, (tile, bit))
+            store(odds, (tile, bit), even * (splat(1) - lean) * reciprocal(odd * lean))
 
 
 @inline

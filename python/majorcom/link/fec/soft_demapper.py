@@ -26,14 +26,14 @@ MAX_LLR = 16.0
 MAX_LIST_LLR = 10.0
 """Lower, because a list may have missed the word that was sent."""
 
-_LEAST_EXPONENT = -30
+LEAST_EXPONENT = -30
 """Far enough under -`MAX_LLR` that thousands of such words still leave an LLR saturated."""
 
 _OUTSIDE = np.float32(-1e30)
 
 
 @inline
-def bit_odds(weights: Array, out: Array) -> None:
+def _bit_odds(weights: Array, out: Array) -> None:
     """P(0) / P(1) of each bit from the weights of 2^len(out) labels, which it halves in place."""
     size = len(weights)
     for bit in range(len(out)):
@@ -49,7 +49,7 @@ def bit_odds(weights: Array, out: Array) -> None:
 @inline
 def weight_of(x: Any) -> Any:
     """exp(x) for x <= 0, within a few percent wherever it can move an LLR."""
-    least = splat(_LEAST_EXPONENT)
+    least = splat(LEAST_EXPONENT)
     return fast_exp(where_greater(x, least, x, least), 2, 6)
 
 
@@ -101,8 +101,8 @@ def _table_odds(
             row_sums[i] = add_up(total)
         for j in range(columns):
             column_sums[j] = sums[first + j if first + j < patterns else first + j - patterns]
-        bit_odds(row_sums, odds[n, :tone_bits])
-        bit_odds(column_sums, odds[n, tone_bits:])
+        _bit_odds(row_sums, odds[n, :tone_bits])
+        _bit_odds(column_sums, odds[n, tone_bits:])
 
 
 class FrameDemapper:
