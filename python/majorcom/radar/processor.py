@@ -35,7 +35,7 @@ from majorcom.radar.window.intervals import QUEUED_BLOCKS, Intervals
 from majorcom.radar.window.plan import choose_window, cube_values
 from majorcom.radar.window.presum import GateAssembler, Presummer
 from majorcom.radar.window.search import WindowSearcher
-from majorcom.radar.workers import Workers, are_useful
+from majorcom.radar.workers import Workers
 
 _MAX_PAIRED_VALUES = 1 << 22
 """Larger CPIs are searched one at a time, to save memory."""
@@ -81,6 +81,8 @@ class RadarProcessor:
         pulses: N, also of a long CPI.
         window: the plan of the long CPIs, or None.
         dropped: CPIs that were not searched.
+        behind: set it while the echoes come faster than they are taken. A live radar then passes
+            over the CPIs that start, front end and all, and drops them.
     """
 
     def __init__(
@@ -112,6 +114,7 @@ class RadarProcessor:
         self.measured = fields.flag(measured, "measured")
         self._live = fields.flag(live, "live")
         self.dropped = self._announced = 0
+        self.behind = False
         per_pulse = self.keep_static or self.mode != MODES[0]
         self.window = choose_window(
             profile, pulses, per_pulse, interval, max_velocity, max_range, step
@@ -126,16 +129,14 @@ class RadarProcessor:
             count = 2 if values <= _MAX_PAIRED_VALUES else 1
             backlog = min(_MAX_BACKLOG_VALUES // values, _MAX_BACKLOG) * self._live
             self._most_running = max(count, backlog)
-            searchers = [Searcher(profile, self.pulses) for _ in range(count)]
-            self._searches = deque(searcher.search for searcher in searchers)
-            if threaded and are_useful(values):
-                self._workers = Workers(profile, self.pulses, count, self._live)
-                self._searches = deque(
-                    functools.partial(self._workers.search, *pair) for pair in enumerate(searchers)
-                )
-            allocate = self._workers.allocate if self._workers else scratch
-            assembler = CpiAssembler(
-                profile, self.pulses, calibration, self._most_running * threaded, allocate=allocate
+            kept = self._most_running * threaded
+            workers = Workers(profile, self.pulses, count, self._live)
+            allocate = workers.allocate if threaded else scratch
+            assembler = CpiAssembler(profile, self.pulses, calibration, kept, allocate=allocate)
+            self._workers = workers
+            self._searches = deque(
+                functools.partial(workers.search, number, Searcher(profile, self.pulses))
+                for number in range(count)
             )
         else:
             self.pulses, presummer = self.window.pulses, Presummer(profile, self.window)
@@ -247,7 +248,8 @@ class RadarProcessor:
             block = self.intervals.take(count)
             if (interval := self._long.add(block)) is None:
                 return []
-        if may_drop and len(self._running) == self._most_running:
+        skipped, self.intervals.skipping = self.intervals.skipping, may_drop and self.behind
+        if skipped or (may_drop and len(self._running) == self._most_running):
             if interval is None:
                 self.intervals.take(count, keep=False)
             self.dropped += 1

@@ -6,6 +6,7 @@ workers are ready, and whenever they cannot be had.
 """
 
 import contextlib
+import math
 import mmap
 import os
 import socket
@@ -19,6 +20,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from majorcom._kernels.arrays import Array
+from majorcom._kernels.simd import scratch
 from majorcom.profile import Profile
 from majorcom.radar.cpi.assembler import Cpi
 from majorcom.radar.detect.search import Searcher
@@ -35,38 +37,35 @@ _LIVE_NICENESS = 5
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def are_useful(values: int) -> bool:
-    """Whether this system gains by workers, for CPIs of so many samples over all antennas."""
-    return (
-        hasattr(os, "memfd_create") and len(os.sched_getaffinity(0)) > 1 and values >= _LEAST_VALUES
-    )
-
-
 class Workers:
     """A process for each of `count` searchers. They end when this object or this process does."""
 
     def __init__(self, profile: Profile, pulses: int, count: int, live: bool) -> None:
         self._stack = contextlib.ExitStack()
         weakref.finalize(self, self._stack.close)
-        self._file = os.memfd_create("majorcom_radar")
-        self._stack.callback(os.close, self._file)
-        self._lock, self._started = threading.Lock(), False
+        self._lock, self._may_start = threading.Lock(), False
+        self._large = pulses * profile.interval_samples * profile.tx_antennas >= _LEAST_VALUES
         self._count, self._searched = count, 0
         self._setting = (profile, pulses, live)
         self._links: dict[int, Connection] = {}
         self._ready: set[int] = set()
 
     def allocate(self, shape: tuple[int, ...]) -> Array:
-        """Float32 zeros, once, for all the CPIs that the workers will be given."""
-        os.ftruncate(self._file, 4 * int(np.prod(shape)))
-        self._samples = _mapped(self._file)
-        return self._samples.reshape(shape)
+        """Float32 zeros, once, for all the CPIs. Without this there will be no workers."""
+        if self._large and hasattr(os, "memfd_create") and len(os.sched_getaffinity(0)) > 1:
+            with contextlib.suppress(OSError):
+                self._file = os.memfd_create("majorcom_radar")
+                self._stack.callback(os.close, self._file)
+                os.ftruncate(self._file, 4 * math.prod(shape))
+                self._samples, self._may_start = _mapped(self._file), True
+                return self._samples.reshape(shape)
+        return scratch(shape)
 
     def start(self, wait: bool) -> None:
         """Start them now, and not only once the stream has proved to be long."""
         with self._lock, contextlib.suppress(OSError), contextlib.ExitStack() as sockets:
-            if not self._started:
-                self._started = True
+            if self._may_start:
+                self._may_start = False
                 pairs = [socket.socketpair() for _ in range(self._count)]
                 ends = [sockets.enter_context(theirs).fileno() for _, theirs in pairs]
                 links = [self._stack.enter_context(Connection(ours.detach())) for ours, _ in pairs]
@@ -94,7 +93,7 @@ class Workers:
     def search(self, number: int, searcher: Searcher, cpi: Cpi, settings: Settings) -> Report:
         """`searcher.search`, in worker `number` if that is ready. One thread asks each worker."""
         self._searched += cpi.pris.size // 2
-        if self._searched >= _START_VALUES and not self._started:
+        if self._searched >= _START_VALUES and self._may_start:
             self.start(wait=False)
         if link := self._links.get(number):
             try:
@@ -130,7 +129,7 @@ def _serve(file: int, *ends: int) -> None:
     while True:
         first, cpi, settings, searcher.memory = link.recv()
         shape = (len(cpi.pulses.words), *cpi.pris.shape[1:])
-        pris = samples[first : first + np.prod(shape)].reshape(shape)
+        pris = samples[first : first + math.prod(shape)].reshape(shape)
         link.send((searcher.search(replace(cpi, pris=pris), settings), searcher.memory))
 
 

@@ -1,11 +1,14 @@
 import dataclasses
+import itertools
 import json
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, majorcom
+from gnuradio.majorcom.radar import radar
 from gnuradio.majorcom.runtime.messages import to_pmt
 
 from majorcom.channel.scene import load_scene
@@ -106,6 +109,18 @@ def test_a_busy_live_radar_drops_intervals_and_holds_nothing_up(monkeypatch):
     graph.wait()
     assert (graph.radar.intervals, graph.radar.dropped) == (2, 1)
     assert match(USRP4, 128, graph.radar.report.detections, TARGETS) == ([True, True], [])
+
+
+@pytest.mark.parametrize(("lag", "drops"), [(0, False), (1, True)])
+def test_a_front_end_that_falls_behind_a_radio_drops_intervals(monkeypatch, lag, drops):
+    clock = itertools.count(step=lag)
+    monkeypatch.setattr(radar, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    graph = Graph(live=True, hardware=True)
+    # Whatever waits is a backlog, as the source is faster than real time.
+    graph.radar._backlog = 2000
+    graph.run()
+    assert graph.radar.intervals + graph.radar.dropped == 3 and graph.radar.intervals
+    assert bool(graph.radar.dropped) == drops
 
 
 def test_wrong_indices_end_the_flowgraph():

@@ -15,6 +15,7 @@ from majorcom import (
     Transmitter,
     load_profile,
 )
+from majorcom.radar.front.screening import Screen
 from support.echoes import match, noisy, plain_echoes
 from support.radar import burst_gate, detect, noise_bursts
 
@@ -149,3 +150,15 @@ def test_long_intervals_are_served_too(kind):
     )
     assert report.blanked == pytest.approx(0.2 * (kind == "bursts"), abs=0.02)
     assert report.nulling == (kind == "source")
+
+
+def test_gaps_do_not_start_a_search_for_carriers(monkeypatch):
+    profile, words, echoes = capture("usrp4")
+    searches, renew = [], Screen.renew
+    processor, gappy = RadarProcessor(profile, 256), echoes.copy()
+    gappy[:, 650 * 200 : 768 * 200] = 0
+    monkeypatch.setattr(Screen, "renew", lambda *a, **k: searches.append(renew(*a, **k)))
+    processor.push_words(words)
+    processor.process(gappy[:, : 256 * 200])
+    searches.clear()
+    assert len(processor.process(gappy[:, 256 * 200 :])) == 5 and not searches

@@ -1,6 +1,7 @@
 """The Radar block."""
 
 import logging
+import time
 from contextlib import ExitStack
 from typing import Any, Literal, TextIO
 
@@ -19,7 +20,7 @@ from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS, DEFAULT_PULSES, MOD
 from majorcom.radar.results import Report
 
 from ..link.beam import BeamReader, message_calibration
-from ..runtime.base import Block, checked_profile, vector
+from ..runtime.base import Block, checked_profile, port_bytes, vector
 from ..runtime.messages import to_pmt
 from .continuity import Continuity
 from .report_ports import ReportPorts
@@ -28,6 +29,9 @@ MAX_LEAD = 1 << 18
 """The most pulses that are taken ahead of their echoes."""
 _BUSY_RATE = 5e6
 """Samples a second over all antennas. Fewer leave most of a core free."""
+_TIME_SHARE, _MOST_DEBT = 0.8, 0.1
+"""The share of real time that the block's thread may take, and the seconds more that it must make
+up for. A backlog with no such debt is a source's, which is faster than real time."""
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +41,8 @@ class Radar(Block):
 
     Args:
         calibration: a file; one may also come as a message, and applies from the next interval.
-        hardware: warn if intervals are processed without a calibration.
+        hardware: warn if intervals are processed without a calibration. With `live`, also drop
+            intervals when the front end falls behind, before the radio overflows.
         jsonl: a file that gets a line of JSON per interval, as it happens.
         spectrogram_range, spectrogram_track: as for `set_spectrogram`.
 
@@ -100,6 +105,9 @@ class Radar(Block):
         self.report: Report | None = None
         self.intervals = 0
         self._uncalibrated = fields.flag(hardware, "hardware") and loaded is None
+        self._on_radio, self._debt = live and hardware, 0.0
+        self._backlog = port_bytes(self.sample_bytes, antennas) // 16
+        """Samples that wait at an input: half of what a radio's block can hold there."""
         self._path = jsonl
         self._opened = ExitStack()
         self._lines: TextIO | None = None
@@ -176,9 +184,15 @@ class Radar(Block):
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._read_words(inputs[0])
-        count = min(self._processor.intervals.covered, *map(len, inputs[1:]))
-        for report in self._processor.process([items[:count] for items in inputs[1:]]):
+        processor, began, waiting = self._processor, time.monotonic(), min(map(len, inputs[1:]))
+        count = min(processor.intervals.covered, waiting)
+        if self._on_radio:
+            processor.behind = waiting >= self._backlog and self._debt > 0
+            count = min(count, self._backlog // 2)
+        for report in processor.process([items[:count] for items in inputs[1:]]):
             self._announce(report)
+        over = time.monotonic() - began - _TIME_SHARE * count / processor.profile.sample_rate
+        self._debt = min(max(self._debt + over, 0), _MOST_DEBT)
         for port in range(1, len(inputs)):
             self.consume(port, count)
         return 0

@@ -43,6 +43,11 @@ def vector(kind: type, length: int) -> Any:
     return np.dtype((kind, (length,)))
 
 
+def port_bytes(sample_bytes: int, ports: int) -> int:
+    """The buffer of each of a block's sample outputs."""
+    return max(sample_bytes // max(ports, 4), BUFFER_BYTES)
+
+
 class Block(MessagePorts):
     """A block whose errors end the flowgraph and are raised by `top_block.wait`.
 
@@ -81,8 +86,7 @@ class Block(MessagePorts):
             # Whole pages of items: the runtime warns when it has to round a buffer up itself.
             size = np.dtype(kind).itemsize
             granule = 4096 // int(np.gcd(4096, size))
-            share = self.sample_bytes // max(len(outputs), 4) if kind is np.complex64 else 0
-            wanted = max(share, BUFFER_BYTES)
+            wanted = port_bytes(self.sample_bytes * (kind is np.complex64), len(outputs))
             self.set_min_output_buffer(port, -(-wanted // (size * granule)) * granule)
 
     def open(self) -> None:

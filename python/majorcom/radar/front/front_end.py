@@ -45,6 +45,9 @@ class FrontEnd:
         filtered: static echoes are removed further on.
         self_align: take range zero from the leakage, and not from the calibration's delay.
         span: the pulses that are summed coherently, perhaps several of the assembler's intervals.
+
+    Attributes:
+        skipping: echoes are passed over as if they had not come, which costs little.
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class FrontEnd:
         self._echoes = EchoBuffer(profile, spare * self._interval)
         # In pulses: the interval's first, the next for the assembler, and the next to be judged.
         self._base = self._given = self._cursor = 0
-        self._draining = self._ended = False
+        self._draining = self._ended = self.skipping = False
         self._epoch: int | None = None
         self._shift, self._origin = 0, np.inf
         self._watch = CalibrationWatch(calibration)
@@ -213,7 +216,7 @@ class FrontEnd:
         """Judge the block from the cursor to `end`, and pass on what it holds."""
         first, self._cursor = self._cursor, end
         self._log.forget(min(self._given, max(self._aligner.oldest, end - self._aligner.reach)))
-        if self._sample(end) <= self._echoes.start:
+        if self._sample(end) <= self._echoes.start or (self.skipping and not self._waiting):
             return
         block = self._echoes.read(self._sample(first), end - first)
         # Samples that are not finite only make their PRIs invalid.

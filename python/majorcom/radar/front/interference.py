@@ -65,11 +65,16 @@ def mixed(matrix: Array | None, pris: Array) -> Array:
     return pris if matrix is None else (matrix @ pris.reshape(len(pris), -1)).reshape(pris.shape)
 
 
+def _mean(power: Array, used: Array) -> Array:
+    """Of powers (PRIs, instants), over the PRIs `used`; the others must be finite."""
+    return used.astype(power.dtype) @ power / used.sum()
+
+
 def _stands_out(power: Array, live: Array) -> Array:
     """Which of the `live` PRIs hold a burst, from powers of shape (PRIs, instants)."""
     bursts = np.zeros(len(power), bool)
     for _ in range(2):
-        levels = power[live & ~bursts].mean(axis=0)
+        levels = _mean(power, live & ~bursts)
         sums = power @ (levels.min() / levels) ** 2 * live
         # Targets scatter the sums more than noise does. A gamma law's cube root is near normal,
         # and two low quantiles, which bursts do not reach, give its mean and deviation.
@@ -153,7 +158,7 @@ class Surveyor:
             return Survey(bursts, 0.0, sound=False)
         raw[~live] = 0
         least = self._least = _ROUNDING * totals[live].mean()
-        instants = self._instants = self._quietest(raw[live].mean(axis=0))
+        instants = self._instants = self._quietest(_mean(raw, live))
         samples, weights = pris.take(instants, axis=2), live * 1.0
         for _ in range(_REFITS):
             power = mean_power(self._fit(samples, weights).left).astype(float) + least
@@ -161,7 +166,7 @@ class Surveyor:
             if (bursts == earlier).all():
                 break
             weights = robust_weights(misfits, live)
-        levels, heard = power[live & ~bursts].mean(axis=0), raw[live & ~bursts].mean(axis=0)
+        levels, heard = _mean(power, live & ~bursts), _mean(raw, live & ~bursts)
         floor = float(levels[levels <= _QUIET * levels.min()].mean())
         if (quiet := heard <= _QUIET * floor).sum() >= self._count:
             bursts |= _stands_out(raw[:, quiet] + least, live)

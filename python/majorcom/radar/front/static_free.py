@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
+from majorcom._kernels.simd import WIDTH, aligned, load, padded, store
 from majorcom.profile import Profile
-from majorcom.radar.cpi.clutter_filter import clutter_pulses, gram_matrix, regressors
+from majorcom.radar.cpi.clutter_filter import clutter_pulses, combine, gram_matrix, regressors
 from majorcom.radar.cpi.sent_pulses import Pulses
+from majorcom.radar.cpi.static_echo import as_complex, as_planes, matched_sums
 
 _INSTANTS = 8
 _RUN_PULSES = 128
@@ -60,6 +61,36 @@ class StaticFit(NamedTuple):
     responses: Array
 
 
+@kernel("f4[:, :, ::1](c8[:, :, ::1], b1[::1])")
+def _planes(samples: Array, valid: Array) -> Array:
+    """Samples (L_R, PRIs, n) as `static_echo` takes them, with zeros where they are not valid."""
+    antennas, count, width = samples.shape
+    rows = aligned((count, 2, padded(antennas * width)))
+    for n in range(count):
+        for r in range(antennas if valid[n] else 0):
+            for i in range(width):
+                at, value = np.uint64(r * width + i), samples[r, n, i]
+                rows[n, 0, at], rows[n, 1, at] = value.real, value.imag
+    return rows
+
+
+@kernel(
+    "void(f4[:, :, ::1], i8[:, ::1], c8[:, ::1], f4[:, :, ::1], c8[:, :, ::1])", writes=["left"]
+)
+def _less_fit(rows: Array, columns: Array, entries: Array, responses: Array, left: Array) -> None:
+    """The inverse of `_planes`, less the static echo."""
+    row, width = aligned(rows.shape[1:]), left.shape[2]
+    for n in range(len(rows)):
+        for at in range(0, rows.shape[2], WIDTH):
+            x, y = combine(entries, columns, n, 0, columns.shape[1], responses, at)
+            store(row, (0, at), load(rows, (n, 0, at)) - x)
+            store(row, (1, at), load(rows, (n, 1, at)) - y)
+        for r in range(len(left)):
+            for i in range(width):
+                place = np.uint64(r * width + i)
+                left[r, n, i] = complex(row[0, place], row[1, place])
+
+
 def fit_static(
     profile: Profile, pulses: Pulses, samples: Array, weights: Array, constant: bool = True
 ) -> StaticFit:
@@ -71,8 +102,7 @@ def fit_static(
         constant: also fit what repeats in every PRI, as DC does.
     """
     (antennas, count, width), valid = samples.shape, weights > 0
-    rows = samples.transpose(1, 0, 2).reshape(count, -1).copy()
-    rows[~valid] = 0
+    rows = _planes(np.ascontiguousarray(samples), valid)
     lags = 2 * int(valid.sum() >= clutter_pulses(profile))
     size = lags * antennas * profile.tones
     columns, entries = regressors(profile, *pulses[:2], np.append(False, valid), lags)
@@ -82,16 +112,13 @@ def fit_static(
     roots = np.sqrt(weights, dtype=np.float32)[:, None]
     gram = gram_matrix(columns, entries * roots, size + 1)
     gram += _RIDGE * weights.sum() * np.eye(size + 1)
-    places = (columns.ravel(), np.arange(count + 1) * columns.shape[1])
-    model, weighted = (
-        scipy.sparse.csr_array((values.ravel(), *places), (count, size + 1))
-        for values in (entries, entries.conj() * roots**2)
-    )
-    responses = np.linalg.solve(gram, weighted.T @ rows).astype(np.complex64, order="C")
-    rows -= model @ responses
+    starts = np.arange(0, rows.shape[2], WIDTH)
+    sums = matched_sums(rows, starts, columns, entries * roots**2, size + 1)
+    responses = np.linalg.solve(gram, as_complex(sums)).astype(np.complex64)
+    left = np.empty(samples.shape, np.complex64)
+    _less_fit(rows, columns, entries, np.ascontiguousarray(as_planes(responses)), left)
     responses[:-1] /= scale
-    left = rows.reshape(count, antennas, width).transpose(1, 0, 2)
-    return StaticFit(np.ascontiguousarray(left), responses)
+    return StaticFit(left, np.ascontiguousarray(responses[:, : antennas * width]))
 
 
 @kernel("f8[::1](c8[:, :, :], i8[::1], c8[:, ::1], i2[:, ::1], c8[:, ::1], c8[:, ::1], i8)")
