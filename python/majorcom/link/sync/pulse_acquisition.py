@@ -40,6 +40,8 @@ _SLICES = 8
 HISTORY_BYTES = 192 << 20
 _CHANGE, _SETTLING_WINDOWS = 1.1, 2
 """A carrier worth a notch adds more power than this, and fills a window within so many more."""
+_SURVEY_EVERY = 8
+"""Windows. An automatic gain control could hide interference behind a constant power."""
 _ABSURD = 1e12
 _MAX_SCO_STEPS = 64
 """To each side of zero; where more would be needed, the pulses are long and forgiving."""
@@ -155,6 +157,7 @@ class PulseSearch:
         self._filled = 0
         self._quiet = Gate.of(profile).quiet
         self._power, self._steady_windows, self.changed = 0.0, 0, True
+        self._surveyed_power, self._unsurveyed = 0.0, 0
         self.idle = False
 
     @property
@@ -222,8 +225,8 @@ class PulseSearch:
     def _close_window(self) -> None:
         intervals = self._current.reshape(*self._shape[:2], -1, self._profile.interval_samples)
         white, energy = intervals, _energy_profiles(intervals)
-        self._compare_power(float(energy.sum()))
-        interference, inflation = self._survey(intervals, energy), 1.0
+        self._compare_power(power := float(energy.sum()))
+        interference, inflation = self._latest_survey(intervals, energy, power), 1.0
         if not interference.white:
             white, energy = map(np.array, zip(*map(whiten_runs, intervals), strict=True))
             inflation = self._inflation(energy)
@@ -243,6 +246,15 @@ class PulseSearch:
         if not self._power / _CHANGE < power < self._power * _CHANGE:
             self._power, self._steady_windows = power, 0
         self.changed = self._steady_windows <= _SETTLING_WINDOWS
+
+    def _latest_survey(self, intervals: Array, energy: Array, power: float) -> Survey:
+        """That of the window before, while its noise was white and the power stays the same."""
+        self._unsurveyed += 1
+        same = abs(power - self._surveyed_power) < HARMLESS * power
+        if same and self._windows and self.interference.white and self._unsurveyed < _SURVEY_EVERY:
+            return self.interference
+        self._surveyed_power, self._unsurveyed = power, 0
+        return self._survey(intervals, energy)
 
     def _survey(self, intervals: Array, energy: Array) -> Survey:
         """Of the quietest stretch of the interval, where no train has its pulses."""

@@ -26,6 +26,8 @@ _PATIENCE_FRAMES = 2.25
 """A train with our key gives a frame within this time, wherever in a frame it is joined."""
 _CARRIER_BLOCKS = 4
 """While there is interference, one block in so many is searched for a carrier."""
+_SLAB_VALUES = 1 << 21
+"""Kept samples are cut from arrays of 16 MB, which get huge pages and so few page faults."""
 
 
 class _Stretch(NamedTuple):
@@ -60,6 +62,7 @@ class TrainFollower:
         """Samples to read again, which have passed the notches."""
         block_bytes = 8 * profile.rx_antennas * profile.interval_samples * self._block_pulses
         self._kept: deque[_Stretch] = deque(maxlen=max(HISTORY_BYTES // block_bytes, 1))
+        self._slab = np.empty(0, np.complex64)
         self.reporting = True
         self.restart()
 
@@ -120,7 +123,9 @@ class TrainFollower:
         """At the end of the stream: the frames still held."""
         if not isinstance(self._stage, PulseTracker):
             return []
-        self._position += self._stage.wanted
+        self._position += (missing := self._stage.wanted)
+        if self._keeping is not None:
+            self._keeping.samples[:, -missing:] = 0
         return self._close(self._stage, self._stage.close(), last=True)
 
     def residual(self) -> tuple[int, list[Array]]:
@@ -199,14 +204,21 @@ class TrainFollower:
         until_overdue = self._schedule.layout.frame_pulses - self._keyless_pulses
         if tracker.wary or until_overdue < 0 or not self.frames.locked:
             tracker.plan(1)
-            samples = np.zeros((self._profile.rx_antennas, tracker.wanted), np.complex64)
-            self._keeping = _Stretch(samples, *tracker.gating)
+            self._keeping = _Stretch(self._room(tracker.wanted), *tracker.gating)
         else:
             # A notch must not read past a block that ends the run early.
             pulses = 1 if self._notches else min(self.frames.wanted, until_overdue + 1)
             tracker.plan(-(-pulses // self._block_pulses))
-            self._keeping = None
+            self._keeping, self._slab = None, np.empty(0, np.complex64)
             self._kept.clear()
+
+    def _room(self, count: int) -> Array:
+        """For so many samples on each antenna."""
+        size = self._profile.rx_antennas * count
+        if len(self._slab) < size:
+            self._slab = np.empty(max(size, _SLAB_VALUES), np.complex64)
+        room, self._slab = self._slab[:size], self._slab[size:]
+        return room.reshape(self._profile.rx_antennas, count)
 
     def _close(self, tracker: PulseTracker, block: PulseBlock, last: bool = False) -> list[Frame]:
         self._blocks += len(block.amplitudes) // self._block_pulses
