@@ -128,7 +128,8 @@ class Codebook:
 
 def join(tone_sets: Array, patterns: Array) -> Array:
     """The words made of tone sets (..., K) and patterns (..., L_R)."""
-    return np.take_along_axis(tone_sets, patterns.astype(np.intp), axis=-1)
+    rows = np.arange(0, tone_sets.size, tone_sets.shape[-1]).reshape(*tone_sets.shape[:-1], 1)
+    return tone_sets.take(rows + patterns)
 
 
 def _every_rank(count: int, what: str) -> Array:

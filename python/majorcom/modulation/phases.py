@@ -8,6 +8,8 @@ modulus stays constant and each sub-array's beam stays where it is. An antenna's
 A word without phases is thus its tones alone, and whatever stores or moves words keeps the phases.
 """
 
+import functools
+
 import numpy as np
 
 from majorcom._kernels.arrays import Array
@@ -36,6 +38,7 @@ def word_phasors(words: Array) -> Array:
     return PHASORS.take(np.asarray(words) // MAX_TONES)
 
 
+@functools.cache
 def psk_steps(bits: int) -> Array:
     """The phase, in steps, of each label of Gray-coded phase-shift keying (PSK)."""
     places = np.arange(1 << bits)

@@ -12,32 +12,37 @@ from majorcom._config import fields
 from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.jit import kernel
 from majorcom.errors import InputError
-from majorcom.modulation.phases import word_phasors, word_tones
+from majorcom.modulation.phases import PHASORS, word_tones
 from majorcom.modulation.waveform import shaped_waveforms, steering_weights
-from majorcom.profile import Profile, steering_angle
+from majorcom.profile import MAX_TONES, Profile, steering_angle
 
 _CHUNK_VALUES = 1 << 18
 """Samples over all antennas in a chunk of `stream`: 2 MB, however long the transmission."""
 
 
-@kernel("void(i2[:], c8[:, ::1], c8[:], i8, i8, c8[::1])", writes=["out"])
+@kernel("void(i2[:, ::1], i8, c8[:, ::1], c8[:, :, ::1], i8, i8, c8[::1])", writes=["out"])
 def _render(
-    tones: Array, waveforms: Array, weights: Array, interval: int, skip: int, out: Array
+    words: Array,
+    antenna: int,
+    waveforms: Array,
+    weights: Array,
+    interval: int,
+    skip: int,
+    out: Array,
 ) -> None:
-    """One antenna's samples, starting `skip` samples into the interval of `tones[0]`.
+    """One antenna's samples, starting `skip` samples into the interval of `words[0]`.
 
-    `weights` has one value for each pulse.
+    `weights` has the shape (phase steps, M, L_R).
     """
-    length = waveforms.shape[1]
     for pulse in range((skip + len(out) + interval - 1) // interval):
-        start = pulse * interval - skip
-        span = out[max(start, 0) : start + interval]
-        wave = waveforms[tones[pulse], min(max(-start, 0), length) :]
-        weight = weights[pulse]
-        active = min(len(wave), len(span))
-        for i in range(active):
-            span[i] = wave[i] * weight
-        span[active:] = 0
+        start, word = pulse * interval - skip, np.uint64(words[pulse, antenna])
+        step, tone = word // np.uint64(MAX_TONES), word % np.uint64(MAX_TONES)
+        low, high = max(-start, 0), min(interval, len(out) - start)
+        weight, end = weights[step, tone, antenna], max(min(waveforms.shape[1], high), low)
+        for i in range(end - low):
+            out[np.uint64(start + low + i)] = waveforms[tone, np.uint64(low + i)] * weight
+        for i in range(high - end):
+            out[np.uint64(start + end + i)] = 0
 
 
 class Synthesizer:
@@ -67,7 +72,8 @@ class Synthesizer:
         """
         self.steer_degrees = steering_angle(degrees)
         weights = self.amplitude * steering_weights(self.profile, self.steer_degrees, correction)
-        self._weights = weights.astype(np.complex64)
+        weights = np.ascontiguousarray(weights[None], np.complex64)
+        self._weights = weights * PHASORS[:, None, None] if self.profile.air_format > 1 else weights
 
     @property
     def pending(self) -> int:
@@ -85,14 +91,10 @@ class Synthesizer:
         if not len(words):
             return
         phased = self.profile.air_format > 1 and words.max() < 1 << 15
-        tones = word_tones(words.astype(np.int16)) if phased else words
+        tones = word_tones(words.astype(np.int16, copy=False)) if phased else words
         if words.min() < 0 or tones.max() >= self.profile.tones:
             raise InputError(f"tone indices must lie between 0 and {self.profile.tones - 1}")
-        tones, antennas = tones.astype(np.int16), self.profile.tx_antennas
-        weights = self._weights.take(tones.astype(np.intp) * antennas + np.arange(antennas))
-        if phased:
-            weights *= word_phasors(words.astype(np.int16))
-        self._queue.append((tones, weights))
+        self._queue.append((words.astype(np.int16, order="C"), self._weights))
         self.pushed += len(words)
 
     def discard(self) -> None:
@@ -107,12 +109,13 @@ class Synthesizer:
         while self._queue and done < room:
             words, weights = self._queue.popleft()
             count = min(room - done, len(words) * interval - self._skip)
-            for tones, column, out in zip(words.T, weights.T, outputs, strict=True):
-                _render(tones, self._waveforms, column, interval, self._skip, out[done:][:count])
+            for antenna, out in zip(range(words.shape[1]), outputs, strict=True):
+                part = out[done : done + count]
+                _render(words, antenna, self._waveforms, weights, interval, self._skip, part)
             done += count
             finished, self._skip = divmod(self._skip + count, interval)
             if finished < len(words):
-                self._queue.appendleft((words[finished:], weights[finished:]))
+                self._queue.appendleft((words[finished:], weights))
         return done
 
     def stream(self, frames: Iterable[Array]) -> Iterator[Array]:

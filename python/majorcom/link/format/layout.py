@@ -1,5 +1,6 @@
 """The sizes of a frame, by the rules of the profile's air format."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -31,6 +32,11 @@ def sccc_checks(air_bits: int) -> int:
     return 64 * math.ceil(air_bits / 4096)
 
 
+@functools.cache
+def _codeword_data_bits(code_rate: str) -> int:
+    return int(CODEWORD_BITS * Fraction(code_rate))
+
+
 class FrameLayout:
     """How many pilot, header and data pulses a frame has. No size depends on the header.
 
@@ -43,6 +49,7 @@ class FrameLayout:
     def __init__(self, profile: Profile) -> None:
         _check_link_rules(profile)
         self.profile = profile
+        self._tone_bits, self._word_bits = profile.tone_bits, profile.bits_per_pulse
         self.rules = RULES[profile.air_format]
         self.header = self.rules.header_of(profile)
         """The one that the profile transmits."""
@@ -60,7 +67,7 @@ class FrameLayout:
 
     def index_bits(self, header: Header) -> int:
         """The coded bits in a data pulse's tone set and pattern."""
-        return self.profile.tone_bits if header.tone_only else self.profile.bits_per_pulse
+        return self._tone_bits if header.tone_only else self._word_bits
 
     def air_bits(self, header: Header) -> int:
         """The coded bits that a frame's data pulses carry."""
@@ -72,7 +79,7 @@ class FrameLayout:
         air_bits = self.air_bits(header)
         if header.iterative:
             return air_bits // 2 - sccc_checks(air_bits) - SCCC_TAIL_BITS
-        return int(air_bits // CODEWORD_BITS * CODEWORD_BITS * Fraction(header.code_rate))
+        return air_bits // CODEWORD_BITS * _codeword_data_bits(header.code_rate)
 
     def frame_bytes(self, header: Header) -> int:
         """The bytes of the packet stream in one frame."""
