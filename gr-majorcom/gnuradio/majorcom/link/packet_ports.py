@@ -12,7 +12,7 @@ from majorcom.link.format.layout import PACKET_OVERHEAD_BYTES
 from majorcom.link.format.packets import Packet
 from majorcom.profile import Profile
 
-from ..runtime.base import Block
+from ..runtime.base import Block, checked_profile
 from ..runtime.messages import message_number, message_value, pdu_payload, to_pdu
 
 _WINDOW_FRAMES = 4
@@ -120,6 +120,29 @@ class PacketInput:
         free = self._window - self._framer.queued_bytes - self._inbox.queued_bytes
         if 2 * free >= self._window and not self.ended:
             self._block.publish("ready", pmt.from_long(free))
+
+
+class PacketSettings:
+    """What a block with a `PacketInput` offers its user."""
+
+    _input: PacketInput
+
+    @property
+    def dropped(self) -> int:
+        """Packets that could not be sent, or that came while the queue was full."""
+        return self._input.dropped
+
+    def set_code_rate(self, code_rate: str) -> None:
+        """From the next frame on, which tells the receiver; empty for the profile's."""
+        self._input.set_code_rate(code_rate)
+
+    def set_mcs(self, mcs: str) -> None:
+        """The same for air format 2's scheme."""
+        self._input.set_mcs(mcs)
+
+    def set_profile(self, profile: Profile) -> None:
+        """Follow a profile whose code rate or scheme has changed."""
+        self._input.set_profile(checked_profile(profile))
 
 
 def message_credit(message: Any) -> int:

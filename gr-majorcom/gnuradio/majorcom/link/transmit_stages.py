@@ -19,11 +19,11 @@ from majorcom.profile import Profile
 from ..runtime.base import Block, StageBlock, checked_profile, vector
 from ..runtime.regroup import Regrouper
 from .beam import BeamControl
-from .packet_ports import PacketInput
+from .packet_ports import PacketInput, PacketSettings
 from .transmitter import sample_buffer_bytes
 
 
-class Framer(StageBlock):
+class Framer(PacketSettings, StageBlock):
     """PDUs in; whitened, coded and interleaved bits out, one to a byte, in whole frames.
 
     The first bit of each has a `header` tag, since the scheme sets how many there are, and a
@@ -40,23 +40,6 @@ class Framer(StageBlock):
         # A deep buffer here would fill with idle frames, behind which packets would wait.
         self.set_min_output_buffer(0, 0)
         self.set_max_output_buffer(0, 8192)
-
-    @property
-    def dropped(self) -> int:
-        """Packets that could not be sent, or that came while the queue was full."""
-        return self._input.dropped
-
-    def set_code_rate(self, code_rate: str) -> None:
-        """From the next frame on, which tells the receiver; empty for the profile's."""
-        self._input.set_code_rate(code_rate)
-
-    def set_mcs(self, mcs: str) -> None:
-        """The same for air format 2's scheme."""
-        self._input.set_mcs(mcs)
-
-    def set_profile(self, profile: Profile) -> None:
-        """Follow a profile whose code rate or scheme has changed."""
-        self._input.set_profile(checked_profile(profile))
 
     def open(self) -> None:
         self._tail, self._first_frame = None, self._framer.frames

@@ -15,7 +15,7 @@ from majorcom.profile import Profile
 
 from ..runtime.base import DONE, PRODUCED, Block, checked_profile, vector
 from .beam import BeamControl
-from .packet_ports import PacketInput
+from .packet_ports import PacketInput, PacketSettings
 
 _BUFFER_BYTES = 16 << 20
 _BUFFER_SECONDS = 0.015
@@ -30,7 +30,7 @@ def sample_buffer_bytes(profile: Profile) -> int:
     return min(int(8 * samples), _BUFFER_BYTES)
 
 
-class Transmitter(Block):
+class Transmitter(PacketSettings, Block):
     """PDUs in; one sample stream per antenna out, and with `indices` the words for a radar.
 
     A `calibration`, from a file or a message, brings the transmit chains into phase.
@@ -63,11 +63,6 @@ class Transmitter(Block):
     def pulses(self) -> int:
         return self._synthesizer.pushed
 
-    @property
-    def dropped(self) -> int:
-        """Packets that could not be sent, or that came while the queue was full."""
-        return self._input.dropped
-
     def set_steer_degrees(self, degrees: float) -> None:
         """Point the beam from the next frame on; within a frame it would spoil the pilots."""
         self._beam.steer(degrees)
@@ -75,18 +70,6 @@ class Transmitter(Block):
     def set_amplitude(self, amplitude: float) -> None:
         """From the next frame on."""
         self._beam.set_amplitude(amplitude)
-
-    def set_code_rate(self, code_rate: str) -> None:
-        """From the next frame on, which tells the receiver; empty for the profile's."""
-        self._input.set_code_rate(code_rate)
-
-    def set_mcs(self, mcs: str) -> None:
-        """The same for air format 2's scheme."""
-        self._input.set_mcs(mcs)
-
-    def set_profile(self, profile: Profile) -> None:
-        """Follow a profile whose code rate or scheme has changed."""
-        self._input.set_profile(checked_profile(profile))
 
     def open(self) -> None:
         self._ending, self._first_frame = None, self._link.frames
