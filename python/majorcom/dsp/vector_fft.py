@@ -46,7 +46,7 @@ def tables(size: int) -> Tables:
     return between, within, rows.reshape([2] * (len(rows).bit_length() - 1)).T.ravel()
 
 
-@kernel(f"void({SPLIT}, i8, c8[::1])", writes=["x"])
+@inline
 def _down_rows(x: Array, re: int, factors: Array) -> None:
     """Transforms each of the 16 columns in place, from bit-reversed order."""
     im, span = 1 - re, 1
@@ -86,6 +86,26 @@ def _down_rows(x: Array, re: int, factors: Array) -> None:
 
 
 @inline
+def _times(real: Any, imag: Any, cos: Any, sin: Any) -> Any:
+    return real * cos - imag * sin, real * sin + imag * cos
+
+
+@inline
+def _butterfly(x: Array, row: int, stride: int, re: int) -> Any:
+    """The transform of four rows, as (real, imaginary) pairs."""
+    ar, ai = load(x, (row, re)), load(x, (row, 1 - re))
+    br, bi = load(x, (row + stride, re)), load(x, (row + stride, 1 - re))
+    cr, ci = load(x, (row + 2 * stride, re)), load(x, (row + 2 * stride, 1 - re))
+    dr, di = load(x, (row + 3 * stride, re)), load(x, (row + 3 * stride, 1 - re))
+    return (
+        ((ar + cr) + (br + dr), (ai + ci) + (bi + di)),
+        ((ar - cr) + (bi - di), (ai - ci) - (br - dr)),
+        ((ar + cr) - (br + dr), (ai + ci) - (bi + di)),
+        ((ar - cr) - (bi - di), (ai - ci) + (br - dr)),
+    )
+
+
+@inline
 def _shuffle_twice(tile: Array, i: int, part: int) -> Any:
     """Rows 4 i to 4 i + 3 after two of the four perfect shuffles that transpose a tile."""
     a, b = interleave(load(tile, (i, part)), load(tile, (i + 8, part)))
@@ -98,20 +118,26 @@ def transform(x: Array, inverse: bool, plan: Tables, out: Array) -> None:
     """The discrete Fourier transform of `x`, or N times its inverse, into another array."""
     between, within, reverse = plan
     # Exchanging the real and the imaginary parts reverses the transform.
-    re, im, groups = int(inverse), 1 - int(inverse), len(x) // WIDTH
+    re, groups = int(inverse), len(x) // WIDTH
     tile = aligned((WIDTH, 2, WIDTH))
     shuffled = aligned((WIDTH, 2, WIDTH))
     for group in range(groups):
-        for i in range(WIDTH):
-            row = reverse[np.uint64(i * groups)]
-            store(tile, (row, 0), load(x, (i * groups + group, re)))
-            store(tile, (row, 1), load(x, (i * groups + group, im)))
-        _down_rows(tile, 0, within)
-        for i in range(WIDTH):
-            cos, sin = load(between, (group * WIDTH + i, 0)), load(between, (group * WIDTH + i, 1))
-            p, q = load(tile, (i, 0)), load(tile, (i, 1))
-            store(tile, (i, 0), p * cos - q * sin)
-            store(tile, (i, 1), p * sin + q * cos)
+        for i in range(4):
+            rows = _butterfly(x, i * groups + group, 4 * groups, re)
+            for k in range(4):
+                factor = within[np.uint64(i * k * groups)]
+                p, q = _times(rows[k][0], rows[k][1], splat(factor.real), splat(factor.imag))
+                store(shuffled, (4 * k + i, 0), p)
+                store(shuffled, (4 * k + i, 1), q)
+        for i in range(4):
+            rows = _butterfly(shuffled, 4 * i, 1, 0)
+            for k in range(4):
+                at = group * WIDTH + 4 * k + i
+                p, q = _times(
+                    rows[k][0], rows[k][1], load(between, (at, 0)), load(between, (at, 1))
+                )
+                store(tile, (4 * k + i, 0), p)
+                store(tile, (4 * k + i, 1), q)
         for part in range(2):
             for i in range(4):
                 a, b, c, d = _shuffle_twice(tile, i, part)
@@ -130,9 +156,12 @@ def transform(x: Array, inverse: bool, plan: Tables, out: Array) -> None:
     _down_rows(out, re, within)
 
 
-@kernel(f"void({SPLIT}, f8, f8, {SPLIT}, {SPLIT})", writes=["out"])
-def spin(x: Array, start: float, step: float, plus: Array, out: Array) -> None:
-    """out[i] = x[i] exp(-j 2 pi (start + i step)) + plus[i]; `plus` may be empty."""
+@kernel(f"void(f4[:, :, :, ::1], i8, i8, f8, f8, {SPLIT})", writes=["out"])
+def spin(x: Array, low: int, high: int, start: float, step: float, out: Array) -> None:
+    """out = x[0] z + x[1] z^2 + ... in the rows from `low` to `high`.
+
+    At their sample i, z = exp(-j 2 pi (start + i step)).
+    """
     lanes = np.empty((2, WIDTH), np.float32)
     by_sample = complex(math.cos(math.tau * step), -math.sin(math.tau * step))
     by_row = 1 + 0j
@@ -140,15 +169,14 @@ def spin(x: Array, start: float, step: float, plus: Array, out: Array) -> None:
         lanes[0, i], lanes[1, i] = by_row.real, by_row.imag
         by_row *= by_sample
     step_cos, step_sin = splat(by_row.real), splat(by_row.imag)
-    for first in range(0, len(x), _RESEED):
-        angle = -math.tau * (start + first * WIDTH * step)
+    for first in range(low, high, _RESEED):
+        angle = -math.tau * (start + (first - low) * WIDTH * step)
         p, q = splat(math.cos(angle)), splat(math.sin(angle))
         cos, sin = load(lanes, 0) * p - load(lanes, 1) * q, load(lanes, 0) * q + load(lanes, 1) * p
-        for row in range(first, min(first + _RESEED, len(x))):
-            p, q = load(x, (row, 0)), load(x, (row, 1))
-            p, q = p * cos - q * sin, p * sin + q * cos
-            if len(plus):
-                p, q = p + load(plus, (row, 0)), q + load(plus, (row, 1))
+        for row in range(first, min(first + _RESEED, high)):
+            p = q = splat(0)
+            for term in range(len(x) - 1, -1, -1):
+                p, q = _times(p + load(x, (term, row, 0)), q + load(x, (term, row, 1)), cos, sin)
             store(out, (row, 0), p)
             store(out, (row, 1), q)
-            cos, sin = cos * step_cos - sin * step_sin, cos * step_sin + sin * step_cos
+            cos, sin = _times(cos, sin, step_cos, step_sin)

@@ -68,11 +68,11 @@ def _weights(
 
 
 @inline
-def _delay(x: Array, carrier: float, delay: float, plus: Array, out: Array) -> None:
-    """Delays a spectrum, whose second half holds the negative frequencies, and adds `plus`."""
-    half, step = len(x) // 2, delay / (len(x) * WIDTH)
-    spin(x[:half], carrier * delay, step, plus[:half], out[:half])
-    spin(x[half:], (carrier - 0.5) * delay, step, plus[half:], out[half:])
+def _delay(x: Array, turns: float, delay: float, out: Array) -> None:
+    """`spin` by a delay and a phase, for spectra whose second half is the negative frequencies."""
+    half, step = len(out) // 2, delay / (len(out) * WIDTH)
+    for side in range(2):
+        spin(x, side * half, (side + 1) * half, turns - side * delay / 2, step, out)
 
 
 @inline
@@ -110,14 +110,13 @@ def _scatter(
 ) -> None:
     """`path` holds the taps' middle delay, the lag from one element to the next, and the shift."""
     delay, lag, shift = path[0], path[1], path[2]
-    beam, spectrum, samples, nothing = work[0], work[1], work[2], work[0, :0]
-    _delay(sent[-1], 0.0, 0.0, nothing, beam)
-    for element in range(len(sent) - 2, -1, -1):
-        _delay(beam, carrier, lag, sent[element], beam)
+    beam, spectrum, samples = work[0], work[1], work[2]
+    # Element l is delayed by l + 1 lags here, and one is taken back with each tap's delay.
+    _delay(sent, carrier * lag, lag, beam)
     for tap in range(len(nodes)):
-        _delay(beam, 0.0, delay + nodes[tap], nothing, spectrum)
+        _delay(work[:1], -carrier * lag, delay + nodes[tap] - lag, spectrum)
         transform(spectrum, True, plan, samples)
-        spin(samples[first:], 0.0, shift, nothing, samples[first:])
+        spin(work[2:], first, first + knots[-1], 0.0, shift, samples)
         for r in range(len(out)):
             _add(samples[first:], knots, weights[tap, r], out[r, first:])
 

@@ -30,15 +30,16 @@ _GUARD = 96
 @kernel(f"void(f4[:, ::1], {TABLES}, {SPLIT}, f4[:, :, :, ::1])", writes=["work", "spectra"])
 def _analyse(window: Array, plan: Tables, work: Array, spectra: Array) -> None:
     """The spectra, divided by their size, of rows that hold I and Q in turn."""
-    scale = np.float32(1 / (len(work) * WIDTH))
-    lanes = np.empty((2, window.shape[1] // 2), np.float32)
+    scale = splat(1 / (len(work) * WIDTH))
     for element in range(len(window)):
-        values = window[element]
-        for i in range(lanes.shape[1]):
-            lanes[0, i], lanes[1, i] = values[2 * i] * scale, values[2 * i + 1] * scale
         for row in range(len(work)):
-            store(work, (row, 0), load(lanes, (0, row * WIDTH)))
-            store(work, (row, 1), load(lanes, (1, row * WIDTH)))
+            at = 2 * row * WIDTH
+            real, imag = load(window, (element, at)), load(window, (element, at + WIDTH))
+            # Five perfect shuffles of 32 values restore them, so four undo one.
+            for _ in range(4):
+                real, imag = interleave(real, imag)
+            store(work, (row, 0), real * scale)
+            store(work, (row, 1), imag * scale)
         transform(work, False, plan, spectra[element])
 
 
