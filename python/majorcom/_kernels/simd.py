@@ -198,17 +198,6 @@ def reciprocal(_: Any, lanes: Any) -> Any:
 
 
 @inline
-def transpose(squares: Array) -> None:
-    """Transposes squares[0] of (2, WIDTH, WIDTH) by four perfect shuffles, through squares[1]."""
-    for turn in range(4):
-        for i in range(WIDTH // 2):
-            upper, lower = load(squares, (turn % 2, i)), load(squares, (turn % 2, i + WIDTH // 2))
-            low, high = interleave(upper, lower)
-            store(squares, (1 - turn % 2, 2 * i), low)
-            store(squares, (1 - turn % 2, 2 * i + 1), high)
-
-
-@inline
 def pair_sums(left: Any, right: Any) -> Any:
     """Half-way to the sums of two vectors, which end up in the even and the odd lanes."""
     low, high = interleave(left, right)

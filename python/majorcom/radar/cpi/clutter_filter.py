@@ -18,7 +18,16 @@ from scipy.linalg.lapack import ztrtri
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch, splat, store, transpose
+from majorcom._kernels.simd import (
+    WIDTH,
+    aligned,
+    load,
+    padded,
+    prefetch,
+    splat,
+    store,
+    transpose_tile,
+)
 from majorcom.profile import Profile
 
 _AHEAD = 12
@@ -66,7 +75,7 @@ def _filter(
     stays in cache from the first sum to the transposition.
     """
     count, size, factor = len(rows), len(whitener), splat(scale)
-    tile, turned = aligned((padded(count), 2, WIDTH)), aligned((2, WIDTH, WIDTH))
+    tile, turned = aligned((padded(count), 2 * WIDTH)), aligned((WIDTH, WIDTH))
     sums, white = aligned((size, 2, WIDTH)), aligned((size, 2, WIDTH))
     adjoint = np.ascontiguousarray(np.conj(whitener).T)
     every = np.arange(size).repeat(size).reshape(size, size).T.copy()
@@ -78,7 +87,7 @@ def _filter(
             prefetch(rows, (n + _AHEAD, 1, first))
             x, y = load(rows, (n, 0, first)) * factor, load(rows, (n, 1, first)) * factor
             store(tile, (n, 0), x)
-            store(tile, (n, 1), y)
+            store(tile, (n, WIDTH), y)
             for j in range(columns.shape[1]):
                 i, a, b = columns[n, j], splat(weights[n, j].real), splat(weights[n, j].imag)
                 store(sums, (i, 0), load(sums, (i, 0)) + a * x + b * y)
@@ -94,14 +103,12 @@ def _filter(
         for n in range(count):
             x, y = combine(weights, columns, n, 0, columns.shape[1], sums, 0)
             store(tile, (n, 0), load(tile, (n, 0)) - x)
-            store(tile, (n, 1), load(tile, (n, 1)) - y)
+            store(tile, (n, WIDTH), load(tile, (n, WIDTH)) - y)
         for part in range(2):
             for n in range(0, count, WIDTH):
-                for i in range(WIDTH):
-                    store(turned, (0, i), load(tile, (n + i, part)))
-                transpose(turned)
+                transpose_tile(tile, (n, part * WIDTH), turned, (0, 0))
                 for i in range(min(WIDTH, len(out) - first)):
-                    store(out, (first + i, part, n), load(turned, (0, i)))
+                    store(out, (first + i, part, n), load(turned, i))
 
 
 @kernel("c16[:, ::1](i8[:, ::1], c8[:, ::1], i8)")

@@ -11,7 +11,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, aligned, interleave, load, splat, store, transpose
+from majorcom._kernels.simd import WIDTH, aligned, interleave, load, splat, store, transpose_tile
 
 
 def is_fast(count: int) -> bool:
@@ -60,7 +60,8 @@ def transform(rows: Array, roots: Array, twiddles: Array, order: Array) -> None:
     The pulses come as a vector of I, then one of Q, and so on.
     """
     groups, size = len(roots) // WIDTH, 2 * WIDTH
-    work, squares = aligned((len(roots) * size,)), aligned((2, 2, WIDTH, WIDTH))
+    work, squares = aligned((len(roots) * size,)), aligned((WIDTH, size))
+    turned = work.reshape(-1, size)
     for index in range(len(rows)):
         row = rows[index]
         _butterflies(row, len(roots), roots)
@@ -69,13 +70,10 @@ def transform(rows: Array, roots: Array, twiddles: Array, order: Array) -> None:
                 k = group * WIDTH + i
                 x, y = load(row, order[k] * size), load(row, order[k] * size + WIDTH)
                 a, b = load(twiddles, (k, 0)), load(twiddles, (k, 1))
-                store(squares, (0, 0, i), x * a - y * b)
-                store(squares, (1, 0, i), x * b + y * a)
-            for part in range(2):
-                transpose(squares[part])
-                for i in range(WIDTH):
-                    at = (group * WIDTH + i) * size + part * WIDTH
-                    store(work, at, load(squares, (part, 0, i)))
+                store(squares, (i, 0), x * a - y * b)
+                store(squares, (i, WIDTH), x * b + y * a)
+            for part in range(0, size, WIDTH):
+                transpose_tile(squares, (0, part), turned, (group * WIDTH, part))
         _butterflies(work, WIDTH, roots)
         for group in range(groups):
             for k in range(WIDTH):
