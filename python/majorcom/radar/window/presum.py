@@ -5,9 +5,9 @@ pulses can be taken before any transform. A run's echoes are correlated with eac
 chip by chip, and paths of equal length (sender l to receiver r, with the same l + r) are added.
 
 The hops are random, so the static echo would give these sums a noise of its own. Each block's is
-therefore fitted by least squares and subtracted first, times a gain that is measured in each run,
-as the leakage's phase and gain move. `cube` puts back what mean hops would have made of it, less
-the static echo of the whole interval. The result has the same response to every slow mover.
+therefore fitted and subtracted first (`static_fit`). `cube` puts back what mean hops would have
+made of it, less the static echo of the whole interval. The result has the same response to every
+slow mover.
 """
 
 import math
@@ -18,64 +18,40 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
-from majorcom._kernels.jit import kernel
 from majorcom._kernels.simd import WIDTH, scratch
 from majorcom.profile import Profile
 from majorcom.radar.calibration.responses import Calibration
 from majorcom.radar.cpi.assembler import Cpi, CpiAssembler
-from majorcom.radar.cpi.clutter_filter import gram_matrix, regressors
-from majorcom.radar.cpi.leakage_wander import pulse_gains, smooth_wander
-from majorcom.radar.cpi.residual import survey
-from majorcom.radar.cpi.static_echo import (
-    as_complex,
-    as_planes,
-    matched_sums,
-    pseudo_inverse,
-)
+from majorcom.radar.cpi.clutter_filter import regressors
+from majorcom.radar.window import gates
 from majorcom.radar.window.plan import Window, least_block
-from majorcom.radar.window.run_sums import merge, sum_runs
+from majorcom.radar.window.run_sums import list_tones, merge, sum_runs
+from majorcom.radar.window.static_fit import fit_static, pseudo_inverse
 
-_UNEVEN = 2.0
-"""Noise and movers vary the phase and the gain alike. This ratio of the two shows wander."""
+_ZERO_SIGMAS = 3
+"""A quantised signal has zeros by chance; a count this many deviations above the usual is a gap."""
 _EVEN_PULSES = 10
 """From this many of each element and tone in a run, evening them out costs under 0.5 dB."""
 
 
-def _lanes(profile: Profile, window: Window) -> int:
-    return -(-profile.tx_antennas * window.chips // WIDTH) * WIDTH
-
-
-@kernel("void(f4[::1], i8[::1], i8, i8, f4[:, :, ::1])", writes=["pris"])
-def _gather(row: Array, places: Array, position: int, interval: int, pris: Array) -> None:
-    """Put sample t of each PRI in column places[t], from sample `position` of the block on."""
-    for pri in range(position // interval, (position + len(row) // 2 + interval - 1) // interval):
-        first = max(position - pri * interval, 0)
-        part, columns = row[2 * (pri * interval + first - position) :], places[first:]
-        real, imag = pris[pri, 0], pris[pri, 1]
-        for i in range(min(len(columns), len(part) // 2)):
-            column = np.uint64(columns[i])
-            real[column], imag[column] = part[2 * i], part[2 * i + 1]
-
-
 class GateAssembler(CpiAssembler):
-    """Collects blocks, of which it stores only the gate.
-
-    The columns of `Cpi.pris` are (sample of a chip, antenna, chip), with the last two padded to
-    whole vectors, so that a vector sums many chips at once.
-    """
+    """Collects blocks, of which it stores only the gate: `Cpi.pris` holds the rows of `gates`."""
 
     def __init__(
         self, profile: Profile, window: Window, calibration: Calibration, kept: int
     ) -> None:
-        chips, samples = np.divmod(np.arange(window.gate), window.chip)
-        lanes, antennas = _lanes(profile, window), np.arange(profile.tx_antennas)
-        self._places = samples * lanes + chips + antennas[:, None] * window.chips
-        super().__init__(profile, window.block, calibration, kept, window.chip * lanes)
+        self._gate, self._stride = 2 * window.gate, 2 * window.chips * window.chip
+        # A whole vector is read from the start of the last chip.
+        floats = profile.tx_antennas * self._stride + max(WIDTH - 2 * window.chip, 0)
+        super().__init__(
+            profile, window.block, calibration, kept, (floats + -floats % gates.STRIP) // 2
+        )
 
     def _write(self, rows: Samples) -> None:
-        interval = self.profile.interval_samples
-        for places, row in zip(self._places, rows, strict=True):
-            _gather(row.view(np.float32), places, self.filled, interval, self._pris)
+        place = (2 * self.filled, 2 * self.profile.interval_samples, self._gate)
+        stored = self._pris.reshape(len(self._pris), -1)
+        for antenna, row in enumerate(rows):
+            gates.copy_gates(row.view(np.float32), *place, antenna * self._stride, stored)
         self.filled += len(rows[0])
 
 
@@ -87,7 +63,8 @@ class Block:
         runs: those of the samples less the static echo, shape (runs, M, 2 L_R - 1, chips).
         gains: of the static echo in each run, less 1.
         counts: of the valid pulses in each run.
-        gram, sums: the normal equations of the static echo, and `inverse` what solves them.
+        gram, sums: the normal equations of the static echo, and `inverse` what solves them. The
+            sums are in chips against each tone, of shape (M, responses, lanes).
         sine: of the beam's direction.
     """
 
@@ -125,56 +102,65 @@ def path_gains(calibration: Calibration) -> Array:
     return np.ascontiguousarray(tx[:, :, None] * rx[:, None], np.complex64)
 
 
-def _jitter(gains: Array) -> Array | None:
-    """Of each pulse's gain (runs, pulses), the leakage's wander within its run, if there is any."""
-    within = gains - gains.mean(axis=1, keepdims=True)
-    low, high = sorted((np.var(within.real), np.var(within.imag)))
-    if not high > _UNEVEN * low:
-        return None
-    wander = smooth_wander(gains.ravel()).reshape(gains.shape)
-    return (wander - wander.mean(axis=1, keepdims=True)).ravel() if wander.any() else None
+def _without_gaps(sizes: Array, zeros: Array) -> Array:
+    """The valid mask, from each PRI's sum of magnitudes and number of zeros."""
+    valid = np.isfinite(sizes) & (sizes > 0)
+    if valid.any() and np.ptp(zeros) > WIDTH:
+        # A simulation without noise has zeros in every PRI.
+        usual = np.median(zeros[valid])
+        valid &= zeros <= usual + WIDTH + _ZERO_SIGMAS * np.sqrt(usual)
+    return valid
 
 
 class Presummer:
     """Sums blocks, one at a time, and joins them into cubes."""
 
     def __init__(self, profile: Profile, window: Window) -> None:
-        self._profile, self._window, self._lanes = profile, window, _lanes(profile, window)
+        self._profile, self._window = profile, window
+        self._used = profile.tx_antennas * window.chips
+        self._lanes = self._used + -self._used % WIDTH
         offsets = np.array(profile.tone_offsets) / profile.sample_rate
         self._tones, self._turns = (
             np.exp(-2j * np.pi * np.outer(offsets, times)).astype(np.complex64)
             for times in (np.arange(window.chip), np.arange(window.chips) * window.chip)
         )
-        self._starts = np.arange(0, window.chip * self._lanes, WIDTH)
         self._shape = (profile.tones, 2 * profile.tx_antennas - 1, window.chips)
+        self._chips = scratch((window.block, profile.tones_per_pulse, 2, self._lanes))
 
     def sum_block(self, cpi: Cpi) -> Block | None:
-        """The sums of a block, which it overwrites; None if gaps leave too little of it."""
-        profile, run, (words, weights, sines) = self._profile, self._window.run, cpi.pulses
-        count = len(words) // run
-        valid, sizes = survey(cpi.pris)
-        valid &= weights.any(axis=1)
+        """The sums of a block; None if gaps leave too little of it."""
+        profile, run = self._profile, self._window.run
+        count = len(cpi.pris) // run
+        words, weights, sines = cpi.pulses.select(slice(count * run))
+        rows, chips = cpi.pris.reshape(len(cpi.pris), -1)[: len(words)], self._chips[: len(words)]
+        sent = np.zeros(chips.shape[:2], np.int16)
+        sizes, zeros = survey = np.empty((2, len(rows)), np.float32)
+        list_tones(words, sent)
+        gates.sum_chips(rows, sent, self._tones, self._used, chips, survey)
+        valid = _without_gaps(sizes, zeros) & weights.any(axis=1)
         # The first PRI may hold echoes of a pulse that this block does not know.
-        valid[0] = valid[count * run :] = False
+        valid[:1] = False
         if valid.sum() < least_block(profile):
             return None
-        cpi.pris[~valid] = 0
-        columns, factors = regressors(profile, words, weights, valid, lags=2)
-        size = 2 * profile.tx_antennas * profile.tones
-        gram = gram_matrix(columns, factors, size)
-        sums = as_complex(matched_sums(cpi.pris, self._starts, columns, factors, size))
-        inverse = pseudo_inverse(gram)
-        responses, scale = as_planes(inverse @ sums), 1 / sizes[valid].mean(dtype=float)
-        kept = valid[: count * run].reshape(count, run)
-        paths = path_gains(cpi.calibration).conj() * self._evening(words, kept)[..., None]
+        chips[~valid] = 0
+        model = (chips, sent, *regressors(profile, words, weights, valid, lags=2))
+        kept, scale = valid.reshape(count, run), 1 / sizes[valid].mean(dtype=float)
+        fit = fit_static(model, self._matched_sums(rows, *model[2:]), kept, scale)
         runs = np.empty((count, *self._shape), np.complex64)
-        model = (columns, factors, responses, scale, words, self._tones, paths, self._turns)
-        rows = cpi.pris[: count * run]
-        gains, products = sum_runs(rows, np.zeros(len(rows), np.complex64), *model, runs)
-        if (jitter := _jitter(pulse_gains(products).reshape(count, run))) is not None:
-            sum_runs(rows, jitter, *model, runs)
-        sine = float(np.median(sines[valid]))
-        return Block(runs, gains, kept.sum(axis=1), gram, sums, inverse, sine, cpi.calibration)
+        weighting = (self._evening(words, kept), path_gains(cpi.calibration).conj(), self._turns)
+        sum_runs(*model, fit.responses, 1 + fit.pulse_gains, words, *weighting, runs)
+        equations, sine = (fit.gram, fit.sums, fit.inverse), float(np.median(sines[valid]))
+        return Block(runs, fit.run_gains, kept.sum(axis=1), *equations, sine, cpi.calibration)
+
+    def _matched_sums(self, rows: Array, columns: Array, weights: Array) -> Array:
+        """`Block.sums`, before any correction for the leakage's wander."""
+        tones, chip = self._tones.shape
+        size = 2 * self._profile.tx_antennas * tones
+        planes = scratch((size, 2, rows.shape[1] // 2))
+        gates.add_matched(rows, columns, weights, planes)
+        samples = np.empty((size, self._used * chip), np.complex64)
+        samples.real, samples.imag = planes[:, :, : self._used * chip].swapaxes(0, 1)
+        return (self._tones @ samples.reshape(-1, chip).T).reshape(tones, size, self._used)
 
     def _evening(self, words: Array, valid: Array) -> Array:
         """[run, m, l]: the mean number of times that l sends m in a run, over that in this one.
@@ -218,22 +204,21 @@ class Presummer:
         paths = path_gains(calibration).conj()
         planes = scratch((shape[1] + 1, shape[0], 2, self._lanes))[:-1]
 
-        def summed(samples: Array) -> Array:
-            """From X^H of a run's samples to its place in the cube."""
-            samples = samples.reshape(*shape, self._window.chip, self._lanes)
-            chips = (self._tones[:, None] @ samples)[:, :, 0]
-            planes[:, :, 0], planes[:, :, 1] = chips.real.swapaxes(0, 1), chips.imag.swapaxes(0, 1)
+        def summed(mixer: Array, responses: Array) -> Array:
+            """A run's place in the cube, if X^H of its samples is `mixer` times `responses`."""
+            chips = mixer.reshape(*shape, -1).swapaxes(0, 1) @ responses
+            planes[:, :, 0, : self._used], planes[:, :, 1, : self._used] = chips.real, chips.imag
             merged = np.empty(self._shape, np.complex64)
             merge(planes, paths, self._turns, merged)
             return merged
 
-        whole, length = summed(mean @ static), self._window.block // self._window.run
+        whole, length = summed(mean, static), self._window.block // self._window.run
         runs, valid = np.zeros((count, *whole.shape), np.complex64), np.zeros(count, bool)
         for first, block in zip(range(0, count, length), blocks, strict=False):
             if block is not None:
                 solver = mean @ block.inverse
-                same = (solver @ block.gram).astype(np.complex64) @ static
-                change = summed(solver @ block.sums - same)
+                same = (solver @ block.gram).astype(np.complex64)
+                change = summed(solver, block.sums) - summed(same, static)
                 part = runs[first : first + len(block.runs)]
                 np.multiply(block.gains[:, None, None, None], whole + change, out=part)
                 part += block.runs

@@ -1,40 +1,85 @@
-"""The kernels of `presum`, on the samples of `GateAssembler`."""
+"""The kernels of `presum`, on the chips of `gates.sum_chips`.
+
+The static echo in the chips of pulse n against tone m is sum_j weights[n, j] responses[m,
+columns[n, j]], with the columns and weights of `regressors`.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, aligned, load, splat, store
-from majorcom.radar.cpi.static_echo import predict, subtract
+from majorcom._kernels.simd import WIDTH, add_up, aligned, load, splat, store
+
+
+@kernel("void(i2[:, ::1], i2[:, ::1])", writes=["sent"])
+def list_tones(words: Array, sent: Array) -> None:
+    """sent[n] = the different tones of words[n], in the order of their first elements."""
+    for n in range(len(words)):
+        count = 0
+        for element in range(words.shape[1]):
+            new = count < sent.shape[1]
+            for k in range(count):
+                new &= sent[n, k] != words[n, element]
+            if new:
+                sent[n, count] = words[n, element]
+                count += 1
+
+
+@kernel("void(i8[:, ::1], c8[:, ::1], c8[::1], c16[:, ::1])", writes=["gram"])
+def add_gram(columns: Array, weights: Array, gains: Array, gram: Array) -> None:
+    """Add X^H diag(gains) X."""
+    for n in range(len(columns)):
+        for i in range(columns.shape[1]):
+            row, left = (
+                np.uint64(columns[n, i]),
+                np.complex128(weights[n, i]).conjugate() * gains[n],
+            )
+            for j in range(columns.shape[1]):
+                gram[row, np.uint64(columns[n, j])] += left * weights[n, j]
 
 
 @inline
-def _sum_run(rows: Array, words: Array, weights: Array, tones: Array, sums: Array) -> None:
-    """sums[m, l] = over the pulses in which l sent m, the chips of conj(weight) rows.
+def _echo(columns: Array, weights: Array, responses: Array, n: int, m: int, v: int) -> Any:
+    """I and Q of the static echo in the lanes from v on."""
+    ax = by = ay = bx = splat(np.float32(0))
+    for j in range(columns.shape[1]):
+        i, a, b = columns[n, j], splat(weights[n, j].real), splat(weights[n, j].imag)
+        x, y = load(responses, (m, i, 0, v)), load(responses, (m, i, 1, v))
+        ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
+    return ax - by, ay + bx
 
-    `tones` (M, chip) holds the conjugate of each tone over a chip.
+
+_MODEL = "f4[:, :, :, ::1], i2[:, ::1], i8[:, ::1], c8[:, ::1], f4[:, :, :, ::1]"
+
+
+@kernel(f"void({_MODEL}, f4, f4[:, ::1])", writes=["products"])
+def compare(
+    chips: Array,
+    sent: Array,
+    columns: Array,
+    weights: Array,
+    responses: Array,
+    scale: np.float32,
+    products: Array,
+) -> None:
+    """products[:, n] = I and Q of p^H (chips - p), and p^H p, for each pulse's static echo p.
+
+    Those are of the chips times `scale`, which keeps them within single precision.
     """
-    chip, lanes = tones.shape[1], sums.shape[3]
-    chips, done = aligned((len(tones), 2, lanes)), np.full(len(tones), -1)
-    zero = splat(np.float32(0))
-    sums[:] = 0
-    for n in range(len(rows)):
-        for element in range(words.shape[1]):
-            m = words[n, element]
-            for v in range(0, lanes if done[m] < n else 0, WIDTH):
-                ax = by = ay = bx = zero
-                for t in range(chip):
-                    a, b = splat(tones[m, t].real), splat(tones[m, t].imag)
-                    x, y = load(rows, (n, 0, t * lanes + v)), load(rows, (n, 1, t * lanes + v))
-                    ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
-                store(chips, (m, 0, v), ax - by)
-                store(chips, (m, 1, v), ay + bx)
-            done[m] = n
-            a, b = splat(weights[n, element].real), splat(weights[n, element].imag)
-            for v in range(0, lanes, WIDTH):
-                x, y = load(chips, (m, 0, v)), load(chips, (m, 1, v))
-                store(sums, (m, element, 0, v), load(sums, (m, element, 0, v)) + a * x + b * y)
-                store(sums, (m, element, 1, v), load(sums, (m, element, 1, v)) + a * y - b * x)
+    factor = splat(scale)
+    for n in range(len(chips)):
+        real = imag = power = splat(np.float32(0))
+        for k in range(sent.shape[1]):
+            for v in range(0, chips.shape[3], WIDTH):
+                a, b = _echo(columns, weights, responses, n, sent[n, k], v)
+                x = (load(chips, (n, k, 0, v)) - a) * factor
+                y = (load(chips, (n, k, 1, v)) - b) * factor
+                a, b = a * factor, b * factor
+                real, imag = real + a * x + b * y, imag + a * y - b * x
+                power = power + a * a + b * b
+        products[0, n], products[1, n], products[2, n] = add_up(real), add_up(imag), add_up(power)
 
 
 @kernel("void(f4[:, :, :, ::1], c8[:, :, ::1], c8[:, ::1], c8[:, :, ::1])", writes=["out"])
@@ -62,47 +107,47 @@ def merge(sums: Array, paths: Array, turns: Array, out: Array) -> None:
 
 
 @kernel(
-    "Tuple((c8[::1], f8[:, ::1]))(f4[:, :, ::1], c8[::1], i8[:, ::1], c8[:, ::1], f4[:, :, ::1], "
-    "f4, i2[:, ::1], "
-    "c8[:, ::1], c8[:, :, :, ::1], c8[:, ::1], c8[:, :, :, ::1])",
+    f"void({_MODEL}, c8[::1], i2[:, ::1], f4[:, :, ::1], c8[:, :, ::1], c8[:, ::1], "
+    "c8[:, :, :, ::1])",
     writes=["runs"],
 )
 def sum_runs(
-    rows: Array,
-    jitter: Array,
+    chips: Array,
+    sent: Array,
     columns: Array,
     weights: Array,
     responses: Array,
-    scale: np.float32,
+    gains: Array,
     words: Array,
-    tones: Array,
+    evening: Array,
     paths: Array,
     turns: Array,
     runs: Array,
-) -> tuple[Array, Array]:
-    """Fills in `Block.runs`; returns `Block.gains` and the products of `predict`.
+) -> None:
+    """Fills in `Block.runs`, from the chips less each pulse's gain times its static echo.
 
-    `jitter` is each pulse's gain about that of its run. A run stays in cache from first to last.
+    What element l sends on tone m counts evening[run, m, l] times.
     """
-    run, antennas, size = len(rows) // len(runs), words.shape[1], len(tones)
-    starts, echo = np.arange(0, rows.shape[2], WIDTH), aligned((run, 2, rows.shape[2]))
-    sums = aligned((size + 1, antennas, 2, rows.shape[2] // tones.shape[1]))[:size]
-    gains, factors = np.zeros(len(runs), np.complex64), np.empty(run, np.complex64)
-    products = np.empty((len(rows), 3))
+    run, tones, lanes = len(chips) // len(runs), len(responses), chips.shape[3]
+    sums = aligned((tones + 1, words.shape[1], 2, lanes))
+    left = aligned((tones, 2, lanes))
     for index in range(len(runs)):
-        first, end = index * run, (index + 1) * run
-        part, sent = rows[first:end], weights[first:end]
-        own = predict(part, starts, columns[first:end], sent, responses, scale, echo)
-        real = imag = power = 0.0
-        for n in range(run):
-            real, imag, power = real + own[n, 0], imag + own[n, 1], power + own[n, 2]
-            for i in range(3):
-                products[first + n, i] = own[n, i]
-        if power > 0:
-            gains[index] = complex(real, imag) / power
-        for n in range(run):
-            factors[n] = 1 + gains[index] + jitter[first + n]
-        subtract(part, starts, echo, factors, echo)
-        _sum_run(echo, words[first:end], sent, tones, sums)
-        merge(sums, paths[index], turns, runs[index])
-    return gains, products
+        sums[:] = 0
+        for n in range(index * run, (index + 1) * run):
+            c, d = splat(gains[n].real), splat(gains[n].imag)
+            for k in range(sent.shape[1]):
+                m = sent[n, k]
+                for v in range(0, lanes, WIDTH):
+                    a, b = _echo(columns, weights, responses, n, m, v)
+                    store(left, (m, 0, v), load(chips, (n, k, 0, v)) - (a * c - b * d))
+                    store(left, (m, 1, v), load(chips, (n, k, 1, v)) - (a * d + b * c))
+            for element in range(words.shape[1]):
+                m = words[n, element]
+                weight, factor = weights[n, element], evening[index, m, element]
+                a, b = splat(weight.real * factor), splat(weight.imag * factor)
+                for v in range(0, lanes, WIDTH):
+                    x, y = load(left, (m, 0, v)), load(left, (m, 1, v))
+                    real, imag = (m, element, 0, v), (m, element, 1, v)
+                    store(sums, real, load(sums, real) + a * x + b * y)
+                    store(sums, imag, load(sums, imag) + a * y - b * x)
+        merge(sums, paths, turns, runs[index])

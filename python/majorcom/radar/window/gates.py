@@ -1,0 +1,142 @@
+"""The kernels that touch a block's samples. All that follows works on their much smaller results.
+
+A row holds one PRI's gate as alternating I and Q, chip after chip and antenna after antenna. A lane
+is one chip of one antenna.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from majorcom._kernels.arrays import Array
+from majorcom._kernels.jit import inline, kernel
+from majorcom._kernels.simd import (
+    WIDTH,
+    add_up,
+    aligned,
+    interleave,
+    load,
+    prefetch,
+    splat,
+    store,
+    transpose,
+    where_greater,
+)
+
+STRIP = 4 * WIDTH
+"""The floats of a row whose sums are held in registers. A row is a whole number of strips."""
+_TILE = 128
+"""The pulses whose strips fit the first cache."""
+
+
+@kernel("void(f4[::1], i8, i8, i8, i8, f4[:, ::1])", writes=["rows"])
+def copy_gates(
+    samples: Array, position: int, interval: int, gate: int, column: int, rows: Array
+) -> None:
+    """Copy each PRI's gate to its row from `column` on. All four numbers count floats.
+
+    `position` is that of the first of `samples` in the block.
+    """
+    for pri in range(position // interval, (position + len(samples) - 1) // interval + 1):
+        start = pri * interval - position
+        first, end = max(-start, 0), min(gate, len(samples) - start)
+        if end - first >= WIDTH:
+            for i in range(first, end, WIDTH):
+                at = min(i, end - WIDTH)
+                store(rows, (pri, column + at), load(samples, start + at))
+        else:
+            for i in range(first, end):
+                rows[pri, column + i] = samples[start + i]
+
+
+@inline
+def _split(low: Any, high: Any) -> tuple[Any, Any]:
+    """The even and the odd floats of two vectors: five perfect shuffles would restore them."""
+    for _ in range(4):
+        low, high = interleave(low, high)
+    return low, high
+
+
+@kernel(
+    "void(f4[:, ::1], i2[:, ::1], c8[:, ::1], i8, f4[:, :, :, ::1], f4[:, ::1])",
+    writes=["chips", "survey"],
+)
+def sum_chips(
+    rows: Array, sent: Array, tones: Array, lanes: int, chips: Array, survey: Array
+) -> None:
+    """chips[n, k, :, lane] = I and Q of the lane's samples against tone sent[n, k].
+
+    `tones` (M, chip) holds each tone's conjugate. survey[:, n] gets the row's sum of magnitudes,
+    and its number of samples that are zero.
+    """
+    length, zero, one = 2 * tones.shape[1], splat(np.float32(0)), splat(np.float32(1))
+    squares, turned = aligned((2, WIDTH, WIDTH)), aligned((length + WIDTH, WIDTH))
+    for n in range(len(rows)):
+        total = zeros = zero
+        for t in range(0, rows.shape[1], 2 * WIDTH):
+            x, y = _split(load(rows, (n, t)), load(rows, (n, t + WIDTH)))
+            size = where_greater(x, zero, x, zero - x) + where_greater(y, zero, y, zero - y)
+            total, zeros = total + size, zeros + where_greater(size, zero, zero, one)
+        survey[0, n], survey[1, n] = add_up(total), add_up(zeros)
+        for v in range(0, lanes, WIDTH):
+            for first in range(0, length, WIDTH):
+                at = max(min(first, length - WIDTH), 0)
+                for i in range(WIDTH):
+                    lane = load(rows, (n, (v + i) * length + at)) if v + i < lanes else zero
+                    store(squares, (0, i), lane)
+                transpose(squares)
+                for i in range(WIDTH):
+                    store(turned, at + i, load(squares, (0, i)))
+            for k in range(sent.shape[1]):
+                m = np.uint64(sent[n, k])
+                ax = by = ay = bx = zero
+                for t in range(tones.shape[1]):
+                    a, b = splat(tones[m, t].real), splat(tones[m, t].imag)
+                    x, y = load(turned, 2 * t), load(turned, 2 * t + 1)
+                    ax, by, ay, bx = ax + a * x, by + b * y, ay + a * y, bx + b * x
+                store(chips, (n, k, 0, v), ax - by)
+                store(chips, (n, k, 1, v), ay + bx)
+
+
+@inline
+def _add_conjugate(sums: Array, row: int, at: int, a: tuple[Any, Any], b: tuple[Any, Any]) -> None:
+    """Add a - j b, each two vectors of alternating I and Q, to a row of planes."""
+    ax, ay = _split(a[0], a[1])
+    bx, by = _split(b[0], b[1])
+    store(sums, (row, 0, at), load(sums, (row, 0, at)) + ax + by)
+    store(sums, (row, 1, at), load(sums, (row, 1, at)) + ay - bx)
+
+
+@kernel("void(f4[:, ::1], i8[:, ::1], c8[:, ::1], f4[:, :, ::1])", writes=["sums"])
+def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> None:
+    """Add X^H rows to the planes `sums`, for the X of `regressors`.
+
+    The entries of a tile are sorted by their column, so that each sum is stored once in a tile.
+    """
+    size = len(sums)
+    pulses, factors = np.empty((size, _TILE), np.uint32), np.empty((size, _TILE), np.complex64)
+    for first in range(0, len(rows), _TILE):
+        end, counts = min(first + _TILE, len(rows)), np.zeros(size, np.uint32)
+        for n in range(first, end):
+            for j in range(columns.shape[1]):
+                # A row without weight may hold anything, even NaN.
+                if weights[n, j] != 0:
+                    c = np.uint64(columns[n, j])
+                    pulses[c, counts[c]], factors[c, counts[c]] = n, weights[n, j]
+                    counts[c] += 1
+        for t in range(0, rows.shape[1], STRIP):
+            last = t + STRIP == rows.shape[1]
+            for i in range(size):
+                for n in range(first + i, end, size):
+                    for v in range(0, STRIP, WIDTH):
+                        prefetch(rows, (n + _TILE * last, (0 if last else t + STRIP) + v))
+                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(np.float32(0))
+                for entry in range(counts[i]):
+                    pulse, weight = pulses[i, entry], factors[i, entry]
+                    a, b = splat(weight.real), splat(weight.imag)
+                    x0, x1 = load(rows, (pulse, t)), load(rows, (pulse, t + WIDTH))
+                    x2, x3 = load(rows, (pulse, t + 2 * WIDTH)), load(rows, (pulse, t + 3 * WIDTH))
+                    a0, a1, a2, a3 = a0 + a * x0, a1 + a * x1, a2 + a * x2, a3 + a * x3
+                    b0, b1, b2, b3 = b0 + b * x0, b1 + b * x1, b2 + b * x2, b3 + b * x3
+                _add_conjugate(sums, i, t // 2, (a0, a1), (b0, b1))
+                _add_conjugate(sums, i, t // 2 + WIDTH, (a2, a3), (b2, b3))
