@@ -69,6 +69,17 @@ def test_moving_leakage_and_a_tree_make_no_objects_and_leave_the_floor(kind, see
     assert report.objects[0].snr_db > 45
 
 
+@pytest.mark.parametrize("kind", ["spur", 500])
+def test_wander_leaves_no_ghosts_below_the_blocks_rate_and_is_not_taken_for_noise(kind):
+    rng = np.random.default_rng(0)
+    phase = bodies.wander(rng, 0.1, kind)
+    leakage = bodies.Body(lambda t: [(3162 * np.exp(0.005j * phase(t)), 0)], 0)
+    (report,) = watch(LAB2, [leakage], 0.1, -15, rng, interval=0.1)
+    slow = report.map.measured[np.abs(report.map.velocities) < 4]
+    assert not report.detections and slow.mean() < 1.25 * report.map.measured.mean()
+    assert 0.7 < np.mean(np.abs(report.map.slow_time.series(100)) ** 2) < 2
+
+
 def test_a_walk_with_a_turn_is_one_track_and_shows_its_stride():
     reports, person = objects.walk(np.random.default_rng(0), LAB1, 6.0, turn=True)
     spectrogram, ids = Spectrogram(), []

@@ -2,9 +2,9 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
 from majorcom._kernels.arrays import Array
 from majorcom.profile import SPEED_OF_LIGHT, Profile
@@ -12,6 +12,7 @@ from majorcom.radar.detect import cfar
 from majorcom.radar.resolutions import Cells, Settings
 from majorcom.radar.results import Detection, RadarObject, RangeDopplerMap, Report, SlowTime
 from majorcom.radar.slow_time import doppler
+from majorcom.radar.slow_time.echo_series import echo_series
 from majorcom.radar.slow_time.leakage import MovingLeakage
 from majorcom.radar.slow_time.objects import find_objects, find_peaks
 from majorcom.radar.window.intervals import Interval
@@ -32,6 +33,8 @@ _LEAST_NOISE = 1e-6
 """Of the mean power: what a simulation without noise is taken to have."""
 _NOISE_SAMPLES = 1 << 16
 """Enough to tell the noise's level."""
+_MOST_OVERLAP = 0.9999
+"""Of a response with the leakage. Any less of it across the leakage is an error of the model."""
 _PEDESTAL_MARGIN = 0.5
 """What a strong mover's hops add to the level is less even than noise, so it counts more."""
 
@@ -79,8 +82,9 @@ class WindowSearcher:
             np.abs(velocities) < window.max_velocity + 1.5 * cells.velocity_mps,
             (ranges > -cells.range_m) & (ranges < window.max_range + cells.range_m),
         )
+        delay = functools.partial(np.interp, xp=ranges, fp=self._delays.grid)
         slow = SlowTime(
-            functools.partial(_series, series, cube.valid, manifold, leakage, ranges),
+            functools.partial(_series, series, cube.valid, manifold, leakage, delay),
             interval.first,
             self._run_seconds,
             SPEED_OF_LIGHT / profile.center_frequency,
@@ -177,11 +181,17 @@ def _spectra(
 
 
 def _noise(spectra: Array, static: Array) -> float:
-    """The power of a value that holds nothing."""
-    power = np.abs(spectra[:: -(-spectra.size // _NOISE_SAMPLES)]).astype(float) ** 2
-    medians = np.median(power, axis=0)
-    floor = _DYNAMIC_RANGE * float(np.vdot(static, static).real)
-    return max(float(np.median(medians)) / math.log(2), floor, _LEAST_NOISE * power.mean(), 1e-20)
+    """The power of a value that holds nothing.
+
+    The leakage's wander may fill every Doppler cell of most chips, so it is projected out first.
+    """
+    cells = spectra[:: -(-spectra.size // _NOISE_SAMPLES)]
+    energy = float(np.vdot(static, static).real)
+    direction = static / np.float32(math.sqrt(energy) or 1)
+    power = np.abs(cells - np.outer(cells @ direction.conj(), direction)) ** 2
+    level = float(np.median(np.median(power, axis=0))) / math.log(2) / (1 - 1 / len(static))
+    mean = float(np.vdot(cells, cells).real) / cells.size
+    return max(level, _DYNAMIC_RANGE * energy, _LEAST_NOISE * mean, 1e-20)
 
 
 def _series(
@@ -189,16 +199,19 @@ def _series(
     valid: Array,
     manifold: Manifold,
     leakage: MovingLeakage,
-    ranges: Array,
+    delay: Callable[[float], Array],
     range_m: float,
 ) -> Array:
     """The echo from a range in the beam that holds most of it, less the leakage's wander."""
-    column = int(np.abs(ranges - range_m).argmin())
-    columns, count = slice(column, column + 1), len(series)
-    beams = manifold.scan(series, manifold.sines, columns)[..., 0]
-    shared = manifold.scan(leakage.direction[None], manifold.sines, columns)[0, :, 0]
-    # The taper hid the interval's ends. Without it they must not wrap round, so they are mirrored.
-    removed = np.interp(np.arange(count) / 2, doppler.doppler_cells(count), 1 - leakage.kept)
-    wander = fft.idct(fft.dct(series @ leakage.direction.conj() * valid) * removed)
-    beams = (beams - np.outer(wander, shared)) * valid[:, None]
-    return beams[:, (np.abs(beams) ** 2).sum(axis=0).argmax()].astype(np.complex64)
+    count, direction = len(series), leakage.direction
+    places = np.stack(np.broadcast_arrays(delay(range_m), manifold.sines), axis=1)
+    responses = manifold.responses(places)[:, 0]
+    responses /= np.linalg.norm(responses, axis=1, keepdims=True)
+    along, *beams = (series @ np.vstack((direction, responses)).conj().T).T * valid
+    wander = np.interp(np.arange(count) / 2, doppler.doppler_cells(count), leakage.kept**-2 - 1)
+    echoes = []
+    for beam, overlap in zip(beams, responses @ direction.conj(), strict=True):
+        rho, turn = min(abs(overlap), _MOST_OVERLAP), np.exp(1j * np.angle(overlap))
+        across = (beam * turn - abs(overlap) * along) / math.sqrt(1 - rho**2)
+        echoes.append(echo_series(along, across, rho, wander) * valid / turn)
+    return max(echoes, key=np.linalg.norm).astype(np.complex64)

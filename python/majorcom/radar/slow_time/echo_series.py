@@ -1,0 +1,68 @@
+"""A mover's echo s against time, from a place whose response overlaps that of moving leakage.
+
+Along the leakage the snapshots hold rho s + g + noise, and across it kappa s + noise, with rho^2 +
+kappa^2 = 1. Within a small part of a range cell kappa is tiny, so projecting the leakage out would
+take the mover with it. But the wander g is improper: phase noise lies in Q alone, and leaves I. So
+I and Q are estimated apart, each from both measurements, weighted by their precision at each
+frequency. What is lost of one is rebuilt from the other by the Hilbert transform, which is exact
+where a mover has only one sign of Doppler. That sign is estimated from what is left of both.
+
+B. Picinbono and P. Chevalier, "Widely linear estimation with complex data", IEEE Trans. Signal
+Process. 43(8), 1995.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from majorcom._kernels.arrays import Array
+from majorcom.radar.slow_time.leakage import SMOOTHING
+
+_WIDTH = 2 * SMOOTHING - 1
+"""The cosines over which a power is averaged; there are two to a Doppler cell."""
+_MARGIN = 2.0
+"""On the most that a mover could give the leakage's direction, for the scatter of that average."""
+_UNEVEN = 4.0
+"""A ratio of the powers of Q and I that chance rarely gives."""
+_MOST_PRIOR = 2.0
+"""Half the log odds that a limb's Doppler has the sign of the whole body's."""
+
+
+def _cosines(series: Array) -> Array:
+    """Of I and of Q. Unlike a Fourier transform, this does not wrap the two ends into a step."""
+    return fft.dct(np.stack((series.real, series.imag)).astype(float), norm="ortho")
+
+
+def _smooth(values: Array) -> Array:
+    return uniform_filter1d(values, _WIDTH)
+
+
+def echo_series(along: Array, across: Array, rho: float, wander: Array) -> Array:
+    """The echo, on a scale where the noise has a power of about 1.
+
+    Args:
+        along, across: the two measurements, each with noise of power 1.
+        wander: the power of g over the noise, in steps of half a Doppler cell from zero.
+    """
+    kappa = np.sqrt(max(1 - rho**2, 0))
+    # The steadier part, which is the gain unless the wander is no phase noise, is turned into I.
+    turn = 1j if np.var(along.real) > np.var(along.imag) else 1
+    near, far = _cosines(along * turn), _cosines(across * turn)
+    most = _MARGIN * _smooth(far**2).sum(axis=0) * rho**2 / max(kappa**2, 1e-12)
+    powers = 2 * _smooth(near**2)
+    excess = np.maximum(powers - _MARGIN - most, 0)
+    # A mover gives I and Q the same power.
+    excess[1] = np.max((excess[1], wander, powers[1] - _UNEVEN * powers[0]), axis=0)
+    excess[0] = np.minimum(*excess)
+    sums = rho * near / (1 + excess) + kappa * far
+    precisions = rho**2 / (1 + excess) + kappa**2
+    real, imag = sums / np.sqrt(precisions[0])
+
+    # The Hilbert transform turns each cosine into the sine of its frequency.
+    imag = fft.idct(imag, norm="ortho")
+    sines = np.append(real[1:], 0)
+    evidence = 2 * sines * fft.dst(imag, norm="ortho")
+    odds = _WIDTH * _smooth(evidence) + np.clip(evidence.sum(), -_MOST_PRIOR, _MOST_PRIOR)
+    lost = np.append(1 - precisions[1, 1:] / precisions[0, 1:], 0)
+    imag += fft.idst(sines * lost * np.tanh(odds), norm="ortho")
+    return (fft.idct(real, norm="ortho") + 1j * imag) / turn
