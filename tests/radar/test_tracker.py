@@ -1,5 +1,6 @@
 import numpy as np
 
+from majorcom import load_profile
 from majorcom.radar.resolutions import Cells
 from majorcom.radar.results import RadarObject
 from majorcom.radar.tracker import Tracker
@@ -38,3 +39,13 @@ def test_a_track_coasts_then_ends_and_a_lone_alarm_starts_none():
         )
         misses.append([track.misses for track in tracker.update((cpi + 0.5) * STEP, found)])
     assert misses == [[], [0], [0], [1], [0], [1], [2], [3], []]
+
+
+def test_a_slow_track_keeps_ranges_that_are_pulled_within_a_cell():
+    tracker = Tracker(Cells.of(load_profile("lab1"), 0.25), slow=True)
+    for cpi, error in enumerate([0, 1, -1, 0, 60, 57, 1, 40, 0]):
+        time = 0.25 * cpi
+        found = RadarObject(cpi, time, 5 + 1.4 * time + error, 1.4, None, 0.2, 25.0)
+        tracks = tracker.update(time, [found])
+        assert [(track.id, track.misses) for track in tracks] == [(0, 0)] * bool(cpi)
+    assert abs(tracks[0].range_m - 7.8) < 4

@@ -38,6 +38,9 @@ _LEAST_ERROR = 0.05
 """In cells: errors of the model and the calibration, which do not fall with the noise."""
 _GLINT = (1.0, 0.3, 3.0)
 """In m, m/s and degrees: the wander of a body whose parts have a spread of 1 m/s or more."""
+_OUTLIER = 0.2
+"""In cells: the error of a range that leakage, clutter or a second body in the cell has pulled.
+The gate is then one cell, within which two bodies at one velocity are not resolved anyway."""
 
 
 class _Filter:
@@ -77,16 +80,32 @@ def _vector(found: RadarObject) -> Array:
     return np.array([found.range_m, found.velocity_mps, found.angle_deg or 0.0])
 
 
+def _assign(
+    tracks: list[_Filter], among: list[int], vectors: Array, noises: Array
+) -> list[tuple[_Filter, int]]:
+    """The pairs of a track and one of these objects that are nearest in all, within the gate."""
+    costs = np.empty((len(tracks), len(among)))
+    for row, track in zip(costs, tracks, strict=True):
+        row[:] = np.minimum(track.distances(vectors[among], noises[among]), GATE)
+    pairs = zip(*linear_sum_assignment(costs), strict=True)
+    return [(tracks[i], among[j]) for i, j in pairs if costs[i, j] < GATE]
+
+
 class Tracker:
     """Global nearest neighbours. A track needs two hits in a row, and outlasts three misses.
 
     With `slow`, for long intervals, it expects gentler targets, and a track also outlasts 1.5 s.
+    Its errors of range have heavy tails, so a track that finds no object looks again more widely,
+    before any new track may claim one.
     """
 
     def __init__(self, cells: Cells, slow: bool = False) -> None:
         self._cells = np.array([*cells[:2], math.degrees(math.asin(cells.sine))])
         self._acceleration = SLOW_ACCELERATION if slow else ACCELERATION
         self._coast = SLOW_COAST if slow else 0.0
+        none, outlier = np.zeros((3, 3)), np.diag([(_OUTLIER * cells.range_m) ** 2, 0, 0])
+        self._rounds = [(CONFIRM_HITS, none), (CONFIRM_HITS, outlier)] * slow + [(1, none)]
+        """For each round of assignment, the hits that a track needs, and what adds to the noise."""
         self._filters: list[_Filter] = []
         self._next_id = 0
         self._has_angles = False
@@ -104,17 +123,16 @@ class Tracker:
         self._has_angles |= any(found.angle_deg is not None for found in objects)
         noises = np.reshape([self._noise(found) for found in objects], (-1, 3, 3))
         vectors = np.reshape([_vector(found) for found in objects], (-1, 3))
-        costs = np.empty((len(self._filters), len(objects)))
-        for row, track in zip(costs, self._filters, strict=True):
+        for track in self._filters:
             track.predict(time_s, self._acceleration)
-            row[:] = np.minimum(track.distances(vectors, noises), GATE)
-        unused = set(range(len(objects)))
-        for i, j in zip(*linear_sum_assignment(costs), strict=True):
-            if costs[i, j] < GATE:
-                self._filters[i].update(objects[j], noises[j])
+        unused = list(range(len(objects)))
+        for least_hits, errors in self._rounds:
+            tracks = [t for t in self._filters if t.misses and t.hits >= least_hits]
+            for track, j in _assign(tracks, unused, vectors, noises + errors):
+                track.update(objects[j], noises[j] + errors)
                 unused.remove(j)
         self._filters = [track for track in self._filters if self._lasts(track)] + [
-            _Filter(objects[j], noises[j]) for j in sorted(unused)
+            _Filter(objects[j], noises[j]) for j in unused
         ]
         return [self._track(track) for track in self._filters if track.hits >= CONFIRM_HITS]
 
