@@ -16,10 +16,10 @@ from majorcom._kernels.simd import (
     aligned,
     interleave,
     load,
-    prefetch,
+    prefetch_far,
     splat,
     store,
-    transpose,
+    transpose_tile,
     where_greater,
 )
 
@@ -70,7 +70,7 @@ def sum_chips(
     and its number of samples that are zero.
     """
     length, zero, one = 2 * tones.shape[1], splat(np.float32(0)), splat(np.float32(1))
-    squares, turned = aligned((2, WIDTH, WIDTH)), aligned((length + WIDTH, WIDTH))
+    square, turned = aligned((WIDTH, WIDTH)), aligned((length + WIDTH, WIDTH))
     for n in range(len(rows)):
         total = zeros = zero
         for t in range(0, rows.shape[1], 2 * WIDTH):
@@ -83,10 +83,8 @@ def sum_chips(
                 at = max(min(first, length - WIDTH), 0)
                 for i in range(WIDTH):
                     lane = load(rows, (n, (v + i) * length + at)) if v + i < lanes else zero
-                    store(squares, (0, i), lane)
-                transpose(squares)
-                for i in range(WIDTH):
-                    store(turned, at + i, load(squares, (0, i)))
+                    store(square, i, lane)
+                transpose_tile(square, (0, 0), turned, (at, 0))
             for k in range(sent.shape[1]):
                 m = np.uint64(sent[n, k])
                 ax = by = ay = bx = zero
@@ -129,7 +127,7 @@ def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> Non
             for i in range(size):
                 for n in range(first + i, end, size):
                     for v in range(0, STRIP, WIDTH):
-                        prefetch(rows, (n + _TILE * last, (0 if last else t + STRIP) + v))
+                        prefetch_far(rows, (n + _TILE * last, (0 if last else t + STRIP) + v))
                 a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(np.float32(0))
                 for entry in range(counts[i]):
                     pulse, weight = pulses[i, entry], factors[i, entry]
