@@ -4,7 +4,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, add_up, load, splat, store
+from majorcom._kernels.simd import WIDTH, add_up, any_greater, load, splat, store
 from majorcom.dsp.phasor import phasor
 
 _U = np.uint64
@@ -34,17 +34,22 @@ def filter_gates(
         for i in range(len(taps)):
             dc -= splat(real / max(count, 1)) * load(taps, (i, 0, lane))
             dc -= splat(imag / max(count, 1)) * load(taps, (i, 1, lane))
-        for n in range(len(firsts)):
-            by_real = by_imag = splat(0)
+        # Two pulses at a time share the taps, and their sums do not wait for each other.
+        for n in range(0, len(firsts), 2):
+            other = min(n + 1, len(firsts) - 1)
+            x, y = _U(2 * firsts[n]), _U(2 * firsts[other])
+            a = b = c = d = splat(0)
             for i in range(len(taps)):
-                at = _U(2 * (firsts[n] + i))
-                by_real += splat(row[at]) * load(taps, (i, 0, lane))
-                by_imag += splat(row[at + _U(1)]) * load(taps, (i, 1, lane))
-            values = by_real + by_imag
-            # Zeros mark samples that were not received, and stay zeros.
-            values = values + dc if add_up(values * values) else values
-            store(out, (n, lane), values)
-            powers[0, n] += add_up(values * values)
+                by_real, by_imag = load(taps, (i, 0, lane)), load(taps, (i, 1, lane))
+                a, b = a + splat(row[x]) * by_real, b + splat(row[x + _U(1)]) * by_imag
+                c, d = c + splat(row[y]) * by_real, d + splat(row[y + _U(1)]) * by_imag
+                x, y = x + _U(2), y + _U(2)
+            for pulse in range(n, other + 1):
+                values = a + b if pulse == n else c + d
+                # Zeros mark samples that were not received, and stay zeros.
+                values = values + dc if any_greater(values * values, splat(0)) else values
+                store(out, (pulse, lane), values)
+                powers[0, pulse] += add_up(values * values)
     for n in range(len(firsts)):
         for element in range(tones.shape[1]):
             m, fresh = tones[n, element], True

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom._kernels.arrays import Array
-from majorcom._kernels.simd import WIDTH
+from majorcom._kernels.simd import WIDTH, scratch
 from majorcom.dsp.interference.bursts import noise_floor
 from majorcom.modulation.phases import word_phasors, word_tones
 from majorcom.modulation.waveform import tone_gram
@@ -96,7 +96,7 @@ class Gates:
 
     def taps(self, carrier: float) -> Array:
         """The filters under a `carrier` offset, as `filter_gates` takes them."""
-        taps = np.zeros((self.width, 2, self._padded), np.complex64)
+        taps = scratch((self.width, 2, 2 * self._padded)).view(np.complex64)
         shifted = self._filters * np.exp(-1j * carrier * self._times)[:, None]
         taps[:, 0, : shifted.shape[1]], taps[:, 1, : shifted.shape[1]] = shifted, 1j * shifted
         return taps.view(np.float32)
