@@ -98,7 +98,7 @@ def correlate(profile: Profile, pulses: Array) -> Array:
             f"pulses must have shape (pulses, {profile.rx_antennas}, {length}), not {pulses.shape}"
         )
     out = np.empty((len(pulses), profile.tones, profile.rx_antennas), np.complex64)
-    if profile.orthogonal and profile.tones > _MAX_DIRECT_TONES:
+    if profile.tones > _MAX_DIRECT_TONES and profile.orthogonal:
         lowest = profile.tone_offsets[0] / profile.sample_rate
         spectrum = np.fft.fft(pulses * np.exp(-2j * np.pi * lowest * np.arange(length)) / length)
         out[:] = spectrum[..., np.arange(profile.tones) * round(profile.tone_cycles)].swapaxes(1, 2)

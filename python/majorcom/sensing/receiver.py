@@ -11,7 +11,7 @@ from majorcom.link.receiver import Receiver
 from majorcom.link.state import LinkState
 from majorcom.profile import Profile
 from majorcom.radar.bistatic.plan import checked_false_alarms, plan_sensing
-from majorcom.radar.bistatic.processor import PIECE, BistaticProcessor
+from majorcom.radar.bistatic.processor import BistaticProcessor
 from majorcom.radar.bistatic.results import SensingReport
 from majorcom.radar.bistatic.sounder import KnownFrame
 from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS
@@ -71,8 +71,8 @@ class SensingReceiver:
         """The packets and the intervals that a chunk of shape (L_C, n) completes."""
         rows = sample_rows(samples, self.profile.rx_antennas, "the receiver")
         packets, reports = [], []
-        for start in range(0, len(rows[0]), PIECE):
-            piece = [row[start : start + PIECE] for row in rows]
+        for start in range(0, len(rows[0]), self._sensor.piece):
+            piece = [row[start : start + self._sensor.piece] for row in rows]
             frames = self._link.frames(piece)
             packets += [packet for frame in frames for packet in frame.packets]
             reports += self._sensor.process(piece, _known(frames))

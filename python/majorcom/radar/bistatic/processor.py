@@ -19,8 +19,8 @@ from majorcom.radar.tracker import Tracker
 
 MAX_HELD_VALUES = 1 << 25
 """Samples over all antennas that wait for their frames: 256 MB."""
-PIECE = 1 << 16
-"""The most samples that `process` takes."""
+_PIECE_VALUES = 1 << 20
+"""Over all antennas. With several frames in a piece, each stage's code stays in the cache."""
 _MAX_SLIP = 1e-3
 """The share by which a frame may be longer than the receiver first found it."""
 
@@ -57,19 +57,22 @@ class BistaticProcessor:
     """Intervals are counted from the first sample, whether or not they hold frames.
 
     `latency` is the most pulses from the start of a frame until it has been decoded.
+
+    Attributes:
+        piece: the most samples that `process` takes on each antenna.
     """
 
     def __init__(self, profile: Profile, plan: Plan, latency: int) -> None:
         self.axes = bistatic_axes(profile)
-        self._plan = plan
+        self._plan, self.piece = plan, _PIECE_VALUES // profile.rx_antennas
         self._latency = latency * profile.interval_samples
         self._run_samples = plan.run * profile.interval_samples
-        if (self._latency + PIECE) * profile.rx_antennas > MAX_HELD_VALUES:
+        if (self._latency + self.piece) * profile.rx_antennas > MAX_HELD_VALUES:
             raise InputError(
                 f"sensing would hold {latency} pulse intervals of {profile.rx_antennas} antennas, "
                 f"past its limit of {MAX_HELD_VALUES} samples; shorten pulse_interval"
             )
-        self._history = _History(profile.rx_antennas, self._latency + PIECE)
+        self._history = _History(profile.rx_antennas, self._latency + self.piece)
         self._sounder, self.searcher = Sounder(profile, plan.run), Searcher(profile, plan)
         seconds = plan.runs * plan.run * profile.pulse_interval
         self._tracker = Tracker(accuracy_cells(profile, seconds), slow=True)
@@ -77,7 +80,7 @@ class BistaticProcessor:
         self._cpi = 0
 
     def process(self, rows: list[Array], frames: Iterable[KnownFrame]) -> list[SensingReport]:
-        """Takes up to `PIECE` samples on each antenna, and the frames that they complete."""
+        """Takes a piece of samples, and the frames that they complete."""
         self._history.add(rows)
         reports = [report for frame in frames for report in self._add(frame)]
         return reports + self._reports((self._history.end - self._latency) // self._run_samples)
