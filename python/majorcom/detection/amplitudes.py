@@ -12,7 +12,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
-from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch, splat, store
+from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch_far, splat, store
 from majorcom.errors import InputError
 from majorcom.modulation.waveform import steering_weights, tone_waveforms
 from majorcom.profile import Profile
@@ -29,26 +29,28 @@ _PERIOD_TOLERANCE = 1e-9
 def _fold_and_transform(rows: Array, weights: Array, out: Array) -> None:
     """Sum the periods of each row, then multiply by `weights`; `out` holds complex values.
 
-    Four rows at a time share the weights, and their sums do not wait for each other.
+    It takes a row from each quarter at a time. They share the weights, their sums do not wait for
+    each other, and memory delivers four streams faster than one.
     """
-    (count, length), period = rows.shape, len(weights)
+    (count, length), period, (pulses, _, antennas) = rows.shape, len(weights), out.shape
     folded, spectra = aligned((4, padded(period))), aligned((4, weights.shape[1]))
-    tones, pulse, antenna = spectra.view(np.int64), 0, 0
-    for row in range(0, count, 4):
-        if (count - row - 4) * length >= WIDTH:
-            for k in range(4):
+    tones, quarter = spectra.view(np.int64), -(-pulses // 4)
+    for step in range(quarter * antennas):
+        for k in range(4):
+            row = np.uint64(min(step + k * quarter * antennas, count - 1))
+            if (count - 1 - np.int64(row)) * length >= WIDTH:
                 for i in range(0, period, WIDTH):
-                    total, at, own = splat(0), np.uint64(i), np.uint64(row + k)
+                    total, at = splat(0), np.uint64(i)
                     while at < length:
-                        prefetch(rows, (own, at + np.uint64(_AHEAD)))
-                        total += load(rows, (own, at))
+                        prefetch_far(rows, (row, at + np.uint64(_AHEAD)))
+                        total += load(rows, (row, at))
                         at += np.uint64(period)
                     store(folded, (k, i), total)
-        else:  # A whole vector would reach past the end of the samples.
-            folded[:] = 0
-            for k in range(min(4, count - row)):
-                for i in range(length):
-                    folded[k, i % period] += rows[row + k, i]
+            else:  # A whole vector would reach past the end of the samples.
+                for i in range(period):
+                    folded[k, i] = 0
+                    for j in range(i, length, period):
+                        folded[k, i] += rows[row, j]
         for i in range(0, weights.shape[1], WIDTH):
             a = b = c = d = splat(0)
             for j in range(period):
@@ -61,12 +63,11 @@ def _fold_and_transform(rows: Array, weights: Array, out: Array) -> None:
             store(spectra, (1, i), b)
             store(spectra, (2, i), c)
             store(spectra, (3, i), d)
-        for k in range(min(4, count - row)):
-            for tone in range(out.shape[1]):
-                out[np.uint64(pulse), tone, np.uint64(antenna)] = tones[k, tone]
-            antenna += 1
-            if antenna == out.shape[2]:
-                pulse, antenna = pulse + 1, 0
+        first, antenna = divmod(np.uint32(step), np.uint32(antennas))
+        for k in range(4):
+            pulse = np.uint64(first + k * quarter)
+            for tone in range(out.shape[1] if pulse < pulses else 0):
+                out[pulse, tone, antenna] = tones[k, tone]
 
 
 @functools.lru_cache(maxsize=4)

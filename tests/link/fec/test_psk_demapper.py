@@ -7,6 +7,7 @@ import pytest
 from scipy.special import logsumexp
 
 from majorcom.link.fec.psk_demapper import PskDemapper
+from majorcom.link.fec.soft_demapper import MAX_LLR
 from majorcom.link.format.schedule import schedule_of
 from majorcom.profile import load_profile
 from support.link import noise
@@ -21,13 +22,15 @@ from support.link import noise
         ("lab4", {"mcs": "brisk-tones", "tones_per_pulse": 3, "rx_antennas": 3}, 19),
     ],
 )
-def test_llrs_are_exact(name, changes, channels):
+@pytest.mark.parametrize(("level", "tolerance"), [(1, 0.03), (12, 0.3)])
+def test_llrs_are_exact(name, changes, channels, level, tolerance):
+    """At the higher level most words are skipped, and LLRs reach where `weight_of` is coarse."""
     profile = load_profile(name, **changes)
     schedule, slots, pulses = schedule_of(profile), profile.tones_per_pulse, 19
     codebook, header = schedule.codebook, schedule.layout.header
     shape = (profile.tones, profile.rx_antennas)
     amplitudes, channel = (
-        noise((pulses, *shape)),
+        level * noise((pulses, *shape)),
         0.6 * noise((channels, *shape, profile.tx_antennas), 1),
     )
     amplitudes[3] = 0
@@ -50,4 +53,4 @@ def test_llrs_are_exact(name, changes, channels):
             seen = amplitudes[n, sets[:, k]]
             metrics += (np.abs(seen) ** 2 - np.abs(seen - signal) ** 2).sum(axis=1)
         exact = [logsumexp(metrics[b == 0]) - logsumexp(metrics[b == 1]) for b in bits.T]
-        np.testing.assert_allclose(llrs[n], exact, atol=0.03)
+        np.testing.assert_allclose(llrs[n], np.clip(exact, -MAX_LLR, MAX_LLR), atol=tolerance)
