@@ -18,11 +18,11 @@ DEFAULT_FALSE_ALARMS = 0.01
 MODES = ("wideband", "narrowband")
 
 
-class _Default(int):
-    """A number that can be told from the same number given by a caller."""
+class DefaultCount(int):
+    """A count that no caller chose. Its type says so, also after it is copied or pickled."""
 
 
-DEFAULT_PULSES: int = _Default(1024)
+DEFAULT_PULSES: int = DefaultCount(1024)
 """Unlike a count that is given, it yields to a profile's `radar_interval`."""
 
 

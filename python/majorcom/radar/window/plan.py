@@ -10,7 +10,12 @@ from dataclasses import dataclass
 from majorcom._config import fields
 from majorcom.errors import InputError
 from majorcom.profile import SPEED_OF_LIGHT, Profile
-from majorcom.radar.resolutions import DEFAULT_MAX_VELOCITY, DEFAULT_PULSES, MAX_INTERVAL
+from majorcom.radar.resolutions import (
+    DEFAULT_MAX_VELOCITY,
+    DEFAULT_PULSES,
+    MAX_INTERVAL,
+    DefaultCount,
+)
 
 Given = float | str | None
 """A number, text such as "250 ms", or nothing."""
@@ -88,7 +93,7 @@ def choose_window(
 
     `per_pulse` says that a setting needs the search of single pulses, for which this gives None.
     """
-    counted = pulses is not DEFAULT_PULSES
+    counted = not isinstance(pulses, DefaultCount)
     if interval is not None and fields.number(interval, "interval", "s") == 0:
         interval, counted = None, True
     if interval is None and all(limit is None for limit in limits):
