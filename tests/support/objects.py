@@ -85,12 +85,13 @@ def walk(rng, profile=LAB2, seconds=10.0, turn=False, **options):
 
 
 def stride_rate(picture):
-    """In Hz, from a spectrogram: the limbs' speed about the torso's peaks twice in each stride."""
-    power = np.maximum(10 ** (np.nan_to_num(picture.power_db) / 10) - 5, 0) ** 0.5
-    power[np.abs(picture.ys) > 6] = 0
-    shares = power / np.maximum(power.sum(axis=0), 1e-9)
-    spread = (np.abs(picture.ys[:, None] - picture.ys @ shares) * shares).sum(axis=0)
-    lines = np.abs(np.fft.rfft((spread - spread.mean()) * np.hanning(len(spread)), 8192))
+    """In Hz, from a spectrogram's cadence diagram: a limb passes the torso twice in each stride."""
+    levels = np.maximum(np.nan_to_num(picture.power_db), 5)
+    torso = picture.ys[levels.mean(axis=1).argmax()]
+    ahead = (picture.ys - torso) * np.sign(torso)
+    limbs = levels[(ahead > 0.7) & (np.abs(picture.ys) < 6)]
+    limbs = (limbs - limbs.mean(axis=1, keepdims=True)) * np.hanning(limbs.shape[1])
+    lines = (np.abs(np.fft.rfft(limbs, 8192)) ** 2).sum(axis=0)
     rates = np.fft.rfftfreq(8192, picture.xs[1] - picture.xs[0]) / 2
     return rates[np.argmax(lines * (rates > 0.6) * (rates < 1.5))]
 

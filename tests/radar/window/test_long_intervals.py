@@ -1,4 +1,6 @@
+import copy
 import functools
+import pickle
 import threading
 
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 
 from majorcom import Calibration, Codebook, InputError, RadarProcessor, Spectrogram, load_profile
 from majorcom.radar.cpi.sent_pulses import Pulses
+from majorcom.radar.resolutions import DEFAULT_PULSES
 from majorcom.radar.window.plan import plan_window
 from majorcom.radar.window.search import WindowSearcher
 from support import bodies, objects
@@ -78,6 +81,20 @@ def test_wander_leaves_no_ghosts_below_the_blocks_rate_and_is_not_taken_for_nois
     slow = report.map.measured[np.abs(report.map.velocities) < 4]
     assert not report.detections and slow.mean() < 1.25 * report.map.measured.mean()
     assert 0.7 < np.mean(np.abs(report.map.slow_time.series(100)) ** 2) < 2
+
+
+@pytest.mark.parametrize(("velocity", "turn"), [(1.3, 1j), (-1.3, 1j), (1.3, 1)])
+def test_an_echo_that_lies_along_wandering_leakage_keeps_its_level_and_its_sign(velocity, turn):
+    rng = np.random.default_rng(0)
+    wander = bodies.wander(rng, 0.25, 100)
+    leakage = bodies.Body(lambda t: [(316 * np.exp(0.005 * turn * wander(t)), 0)], 0)
+    (report,) = watch(LAB1, [bodies.point(4, velocity, 0, 1), leakage], 0.25, -15, rng)
+    slow = report.map.slow_time
+    series = slow.series(4)
+    line = np.exp(-4j * np.pi * velocity * slow.step_s * np.arange(len(series)) / slow.wavelength_m)
+    energy = abs(np.vdot(line, series)) ** 2 / len(series)
+    # Steady leakage leaves 39 dB.
+    assert energy > 10**3.6 and energy > 0.8 * np.vdot(series, series).real
 
 
 def test_a_walk_with_a_turn_is_one_track_and_shows_its_stride():
@@ -193,6 +210,8 @@ def test_a_live_radar_says_how_many_intervals_it_skipped(monkeypatch, caplog):
 
 def test_a_lab_profile_is_long_unless_pulses_are_asked_for():
     assert RadarProcessor(LAB2).pulses == 62_500
+    for default in (copy.deepcopy(DEFAULT_PULSES), pickle.loads(pickle.dumps(DEFAULT_PULSES))):
+        assert RadarProcessor(LAB2, default).pulses == 62_500
     for options in ({"pulses": 1024}, {"interval": 0}, {"keep_static": True}):
         radar = RadarProcessor(LAB2, **options)
         assert (radar.window, radar.pulses) == (None, 1024)

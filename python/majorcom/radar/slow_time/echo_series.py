@@ -22,6 +22,9 @@ _WIDTH = 2 * SMOOTHING - 1
 """The cosines over which a power is averaged; there are two to a Doppler cell."""
 _MARGIN = 2.0
 """On the most that a mover could give the leakage's direction, for the scatter of that average."""
+_KAPPA_ERROR, _KAPPA_SHARE = 0.3, 0.25
+"""Near the leakage a range errs by a tenth of a cell, so the true kappa may be less by the first of
+these, down to the second times its value."""
 _UNEVEN = 4.0
 """A ratio of the powers of Q and I that chance rarely gives."""
 _MOST_PRIOR = 2.0
@@ -48,7 +51,8 @@ def echo_series(along: Array, across: Array, rho: float, wander: Array) -> Array
     # The steadier part, which is the gain unless the wander is no phase noise, is turned into I.
     turn = 1j if np.var(along.real) > np.var(along.imag) else 1
     near, far = _cosines(along * turn), _cosines(across * turn)
-    most = _MARGIN * _smooth(far**2).sum(axis=0) * rho**2 / max(kappa**2, 1e-12)
+    least = max(kappa - _KAPPA_ERROR, _KAPPA_SHARE * kappa, 1e-6)
+    most = _MARGIN * _smooth(far**2).sum(axis=0) * (rho / least) ** 2
     powers = 2 * _smooth(near**2)
     excess = np.maximum(powers - _MARGIN - most, 0)
     # A mover gives I and Q the same power.
