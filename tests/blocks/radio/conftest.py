@@ -37,3 +37,10 @@ def pytest_pycollect_makemodule(module_path, parent):
 def quick_start(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gnuradio.majorcom.usrp.device.TUNE_LEAD", 0.01)
+
+
+@pytest.fixture
+def quick_end(monkeypatch):
+    """A stock source goes on until its buffers are full, which takes long at the tests' rates."""
+    monkeypatch.setattr("gnuradio.majorcom.usrp.base.LEAST_RECEIVE_BUFFER", 1 << 16)
+    monkeypatch.setattr("gnuradio.majorcom.usrp.base.RadioEdge.sample_bytes", 0)

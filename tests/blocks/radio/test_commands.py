@@ -164,9 +164,11 @@ def test_nothing_transmits_without_a_gain(majorcom, command):
     assert "explicit device and gain" in message and not Path("log").exists()
 
 
-def test_calibrate_measures_a_loop(majorcom):
-    device = usrp(channels=2, combiner=1, delay=46, phases=1, buffer=1)
+def test_calibrate_measures_a_loop_and_then_stops_sending(majorcom, quick_end):
+    device = usrp(channels=2, combiner=1, delay=46, phases=1, buffer=1, tx_file="air")
     result = majorcom("calibrate", *on(device, "lab2"), "--channels", "1,0", "--pulses", 300)
     assert result["delay_samples"] == pytest.approx(46, abs=0.1)
     found = load_calibration(result["file"])
     np.testing.assert_allclose(found.rx[1] / found.rx[0], np.exp(5j / 3), rtol=0.02)
+    # What the buffers held; the indices alone have room for 26 s.
+    assert Path("air").stat().st_size / (16 * RATE) < 5

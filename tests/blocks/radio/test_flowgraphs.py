@@ -74,7 +74,7 @@ def test_a_file_crosses_two_arrays(flowgraph):
     assert Path("received.bin").read_bytes() == data
 
 
-def test_a_loop_calibration_places_the_target_and_forms_the_beam(flowgraph, caplog):
+def test_a_loop_calibration_places_the_target_and_forms_the_beam(flowgraph, caplog, quick_end):
     flowgraph("usrp_calibrate", **radio(phases=1, combiner=1)).run()
     room = radio(phases=1, target=TARGET, tx_file="air")
     top = flowgraph("usrp_joint", **room, pulses=512, calibration="calibration.json")
@@ -103,7 +103,7 @@ def test_a_reference_target_calibrates_the_radar_at_start_up(flowgraph):
 
 
 def test_the_joint_flowgraph_warns_without_a_calibration_and_ends_after_the_last_echo(
-    flowgraph, caplog
+    flowgraph, caplog, quick_end
 ):
     Path("short.bin").write_bytes(b"short")
     top = flowgraph("usrp_joint", **radio(delay=0), input_file="short.bin", repeat=1, pulses=512)

@@ -93,7 +93,12 @@ class Calibrator(Block):
         self.consume(0, len(words))
         for port in range(1, len(inputs)):
             self.consume(port, count)
-        return DONE if self._stop and self._capture is None else 0
+        if not self._stop or self._capture:
+            return 0
+        if self._run is not None:
+            # The runtime would let the Transmitter go on until its indices' buffer is full.
+            self._run.running_out = True
+        return DONE
 
     def _measure(self, capture: Capture) -> None:
         with self.guard():

@@ -203,7 +203,7 @@ class Block(MessagePorts):
         run = self._run
         self.working = True
         try:
-            if run is not None and run.error is not None:
+            if run is not None and (run.error is not None or (run.running_out and self.is_source)):
                 return DONE
             if run is not None and run.pausing and self.is_source and not self.holding:
                 return 0

@@ -40,13 +40,14 @@ class Run:
         locks, waiters: calls of `lock` not yet undone, and of `wait` not yet over.
         stream: a token that is new after each `unlock`, when all buffers begin again at item 0.
         pausing: our sources hold back, so that the buffers empty before a lock.
+        running_out: our sources end, and what they have made still gets out.
         control: held while the flowgraph is locked, unlocked or ended.
     """
 
     def __init__(self, top: Any) -> None:
         self.members: list[Block] = []
         self.error: BaseException | None = None
-        self.stopped = self.pausing = self.announced = False
+        self.stopped = self.pausing = self.running_out = self.announced = False
         self.locks = self.waiters = 0
         self.stream = object()
         self.started = threading.Event()

@@ -25,6 +25,7 @@ TX_CLIP_LEVEL = 1.0 + 1e-6
 """Full scale, with room for the float32 rounding of a tone of unit amplitude."""
 RX_CLIP_LEVEL = 0.999
 """A converter's largest code lies just below 1."""
+LEAST_RECEIVE_BUFFER = 1 << 21
 _WATCH_STEPS = 20
 _RATE_TOLERANCE = 1e-9
 """Relative. Only rounding may pass, since any other rate moves the tones and the pulses."""
@@ -42,7 +43,7 @@ def buffer_samples(seconds: float, rate: float) -> int:
 
 def receive_buffer(rate: float) -> int:
     """Room for the radio to go on while Python is busy: 0.17 s, or more at low rates."""
-    return max(buffer_samples(0.17, rate), 1 << 21)
+    return max(buffer_samples(0.17, rate), LEAST_RECEIVE_BUFFER)
 
 
 def backoff_scale(backoff_db: object) -> float:
