@@ -1,5 +1,6 @@
 """Compiles and runs the shipped flowgraphs."""
 
+import fcntl
 import functools
 import os
 import shutil
@@ -29,10 +30,17 @@ def _variables(home):
 
 @functools.cache
 def _first_home():
-    """A home in which GRC has parsed every block's YAML, which takes it several seconds."""
-    home = tempfile.TemporaryDirectory()
-    command = [sys.executable, "-c", _LOAD_BLOCKS]
-    subprocess.run(command, env=_variables(home.name), check=True, timeout=90)
+    """A home in which GRC has parsed every block's YAML, which takes it several seconds.
+
+    The test processes share that work, and each gets a copy.
+    """
+    shared, home = ROOT / "build" / "grc-home", tempfile.TemporaryDirectory()
+    shared.mkdir(parents=True, exist_ok=True)
+    with open(shared / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        command = [sys.executable, "-c", _LOAD_BLOCKS]
+        subprocess.run(command, env=_variables(shared), check=True, timeout=90)
+        shutil.copytree(shared, home.name, dirs_exist_ok=True)
     return home
 
 
