@@ -44,7 +44,7 @@ _LOOKUP_WORDS = 1 << 16
 
 @inline
 def _sum_channels(h: Array, members: Array, sizes: Array, energies: Array, signals: Array) -> None:
-    """s and |s|^2 for each tone and sub-array; s is kept only if `signals` has room for it."""
+    """s and -|s|^2 for each tone and sub-array; s is kept only if `signals` has room for it."""
     for tone in range(len(h)):
         for group in range(len(members)):
             energy = splat(0)
@@ -52,8 +52,8 @@ def _sum_channels(h: Array, members: Array, sizes: Array, energies: Array, signa
                 real, imaginary = splat(0), splat(0)
                 for i in range(sizes[group]):
                     real += load(h, (tone, rx, members[group, i], 0))
-                    imaginary += load(h, (tone, rx, members[group, i], 1))
-                energy += real * real + imaginary * imaginary
+                    imaginary += load(h, (tone, rx, members[group, i], WIDTH))
+                energy -= real * real + imaginary * imaginary
                 if len(signals):
                     store(signals, (tone, group, rx, 0), real)
                     store(signals, (tone, group, rx, 1), imaginary)
@@ -74,7 +74,7 @@ def _score(
         for tx in range(h.shape[2]):
             s0 = s1 = s2 = s3 = splat(0)
             for rx in range(h.shape[1]):
-                for part in range(2):
+                for part in range(0, 2 * WIDTH, WIDTH):
                     h0 = h1 = h2 = h3 = load(h, (t0, rx, tx, part))
                     if top:
                         h1, h2 = load(h, (t1, rx, tx, part)), load(h, (t2, rx, tx, part))
@@ -88,17 +88,20 @@ def _score(
             store(matched, (tx, 2 * WIDTH), s2 + s2)
             store(matched, (tx, 3 * WIDTH), s3 + s3)
         for group in range(len(members)):
-            s0 = s1 = s2 = s3 = splat(0)
+            s0 = s1 = s2 = s3 = load(energies, (t0, group))
+            if top:
+                s1, s2 = load(energies, (t1, group)), load(energies, (t2, group))
+                s3 = load(energies, (t3, group))
             for i in range(sizes[group]):
                 tx = members[group, i]
                 s0 += load(matched, (tx, 0))
                 s1 += load(matched, (tx, WIDTH))
                 s2 += load(matched, (tx, 2 * WIDTH))
                 s3 += load(matched, (tx, 3 * WIDTH))
-            store(terms, (tone, group), s0 - load(energies, (t0, group)))
-            store(terms, (tone + 1, group), s1 - load(energies, (t1, group)))
-            store(terms, (tone + 2, group), s2 - load(energies, (t2, group)))
-            store(terms, (tone + 3, group), s3 - load(energies, (t3, group)))
+            store(terms, (group, tone * WIDTH), s0)
+            store(terms, (group, (tone + 1) * WIDTH), s1)
+            store(terms, (group, (tone + 2) * WIDTH), s2)
+            store(terms, (group, (tone + 3) * WIDTH), s3)
 
 
 @inline
@@ -113,10 +116,10 @@ def _best_pair(terms: Array, groups: Array, tones: int) -> Any:
         # The pair (i, j) has the rank first[i] + j, and first[i - 1] = first[i] - (tones - 1 - i).
         index, first = splat(tones - 1), splat(tones * (tones - 3) // 2)
         for tone in range(tones - 1, 0, -1):
-            value = load(terms, (tone, high))
+            value = load(terms, (high, tone * WIDTH))
             upper = where_greater(above, value, upper, index)
             above = where_greater(above, value, above, value)
-            metric = load(terms, (tone - 1, low)) + above
+            metric = load(terms, (low, (tone - 1) * WIDTH)) + above
             pair = where_greater(best, metric, pair, first + upper)
             best = where_greater(best, metric, best, metric)
             index -= splat(1)
@@ -172,11 +175,11 @@ def _search(
     """
     (tones, rx, tx), last = shape, len(groups) - 1
     channels, patterns, keep = channel.shape[1] // (2 * rx * tx), groups.shape[1], best.shape[1]
-    a = aligned((-(-tones // 4) * 4, rx, 2, WIDTH))
-    h = aligned((channels, rx, tx, 2, WIDTH))
+    a = aligned((-(-tones // 4) * 4, rx, 2 * WIDTH))
+    h = aligned((channels, rx, tx, 2 * WIDTH))
     signals = aligned((channels if len(gram) else 0, len(members), rx, 2, WIDTH))
     energies = aligned((channels, len(members), WIDTH))
-    terms = aligned((len(a), len(members), WIDTH))
+    terms = aligned((len(members), len(a) * WIDTH))
     matched = aligned((tx, 4 * WIDTH))
     pairs = keep == 1 and last == 1 and not len(gram) and 2 * len(sets) == tones * (tones - 1)
     row = aligned((patterns, WIDTH))
@@ -202,20 +205,20 @@ def _search(
             for pattern in range(patterns if is_stale else 0):
                 total = splat(0)
                 for k in range(last):
-                    total += load(terms, (sets[rank, k], groups[k, pattern]))
+                    total += load(terms, (groups[k, pattern], sets[rank, k] * WIDTH))
                 store(row, pattern, total)
             if len(gram):
                 _subtract_overlaps(signals, gram, sets, rank, groups, row)
             if keep == 1:
                 index = splat(word)
                 for pattern in range(patterns):
-                    metric = load(row, pattern) + load(terms, (tone, groups[last, pattern]))
+                    metric = load(row, pattern) + load(terms, (groups[last, pattern], tone * WIDTH))
                     winner = where_greater(metric, floor, index, winner)
                     floor = where_greater(metric, floor, metric, floor)
                     index += splat(1)
                 continue
             for pattern in range(patterns):
-                metric = load(row, pattern) + load(terms, (tone, groups[last, pattern]))
+                metric = load(row, pattern) + load(terms, (groups[last, pattern], tone * WIDTH))
                 store(scaled, pattern if keep else word + pattern, metric * splat(scale))
             if keep == 0:
                 continue
