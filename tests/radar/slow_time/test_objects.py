@@ -91,7 +91,10 @@ def test_spectra_equal_the_plain_sum(count):
     turns = np.outer(doppler.doppler_cells(count), np.arange(count) - (count - 1) / 2) / count
     wanted = [np.exp(2j * np.pi * turns * s) @ (weights * cube[:, m]) for m, s in enumerate(scales)]
     np.testing.assert_allclose(doppler.doppler_spectra(cube, weights, scales).T, wanted, atol=1e-4)
-    np.testing.assert_allclose(doppler.plain_spectra(cube, weights)[:, 0], wanted[0], atol=1e-4)
+    plain = doppler.plain_spectra(cube, weights)[:, 0]
+    centring = np.exp(2j * np.pi * turns[:, 0])
+    np.testing.assert_allclose(plain[: len(turns)] * centring, wanted[0], atol=1e-4)
+    np.testing.assert_allclose(doppler.plain_series(plain, count), weights * cube[:, 0], atol=1e-5)
 
 
 def test_trails_forget():

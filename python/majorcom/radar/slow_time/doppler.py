@@ -2,15 +2,18 @@
 
 A polynomial in time, fitted by weighted least squares, takes out what is static or drifts. A Hann
 taper keeps a strong echo within a few cells. Each tone is transformed on its own frequency scale
-(the keystone transform, by Bluestein's chirp-z algorithm), so that a cell is one velocity on all
-tones, and a target that moves through range cells is focused at its range in the middle.
+(the keystone transform), so that a cell is one velocity on all tones, and a target that moves
+through range cells is focused at its range in the middle. Those frequencies are interpolated, by a
+Kaiser-windowed sinc, from a spectrum at every half cell.
 
 R. P. Perry, R. C. DiPietro and R. L. Fante, "SAR imaging of moving targets", IEEE Trans. Aerosp.
 Electron. Syst. 35(1), 1999.
 """
 
+import functools
+
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from majorcom._kernels.arrays import Array
 
@@ -18,6 +21,10 @@ TAPER_VARIANCE = 1 / 3
 """Of the power that the taper spreads a line over, in squared cells."""
 _DRIFT_ORDER = 1
 """A straight line follows thermal drift. Each further order would hide half a cell more."""
+_REACH, _KAISER = 8, 12.6
+"""The interpolator's half cells to each side, and its window's shape: errors are under -110 dB."""
+_BAND_ROWS = 16
+"""The cells that are interpolated by one matrix. More would multiply mostly by zeros."""
 
 
 def taper(valid: Array) -> Array:
@@ -53,42 +60,58 @@ def doppler_cells(count: int) -> Array:
     return np.arange(-((count - 1) // 2), (count + 1) // 2)
 
 
-def _centring(count: int) -> Array:
-    return np.exp(-1j * np.pi * doppler_cells(count) * (count - 1) / count).astype(np.complex64)
+def _shift(count: int, cells: float) -> Array:
+    """What moves the spectrum of `count` values so that it starts this far past the first cell."""
+    first = doppler_cells(count)[0] + cells
+    return np.exp(2j * np.pi * first / count * np.arange(count)).astype(np.complex64)
 
 
-def plain_spectra(series: Array, weights: Array) -> Array:
-    """As `doppler_spectra`, of shape (times, values) and with one scale for all."""
-    spectra = fft.fft(series * weights[:, None], axis=0, overwrite_x=True)
-    spectra = spectra[-doppler_cells(len(series))]
-    spectra *= _centring(len(series))[:, None]
-    return spectra
+def plain_spectra(series: Array, weights: Array, offset: float = 0.0) -> Array:
+    """Of (times, values), with one scale for all and phases as at the start.
+
+    The rows are `doppler_cells` plus `offset`, and for an even count one more after them.
+    """
+    shifted = series * (weights * _shift(len(series), offset))[:, None]
+    return fft.ifft(shifted, axis=0, norm="forward", overwrite_x=True)
 
 
 def plain_series(spectrum: Array, count: int) -> Array:
-    """The `count` values whose `plain_spectra`, under weights of 1, is this one column."""
-    whole = np.zeros(count, np.complex64)
-    whole[-doppler_cells(count)] = spectrum * _centring(count).conj()
-    return fft.ifft(whole)
+    """The `count` values whose `plain_spectra`, under weights of 1, begin with this column."""
+    return fft.fft(spectrum, count, norm="forward") * _shift(count, 0).conj()
 
 
-def doppler_spectra(cube: Array, weights: Array, scales: Array) -> Array:
+@functools.lru_cache(maxsize=64)
+def _interpolator(count: int, scale: float) -> tuple[Array, Array]:
+    """For each band of cells, the half cells that it needs, and the matrix that combines them."""
+    cells = doppler_cells(count)
+    wanted = 2 * scale * (cells[0] + np.arange(len(cells) + -len(cells) % _BAND_ROWS))
+    wanted = wanted.reshape(-1, _BAND_ROWS, 1)
+    width = int(2 * scale * (_BAND_ROWS - 1)) + 2 * _REACH + 1
+    known = np.floor(wanted[:, :1]).astype(int) + 1 - _REACH + np.arange(width)
+    apart = wanted - known
+    inside = np.maximum(1 - (apart / _REACH) ** 2, 0)
+    taps = np.sinc(apart) * special.i0(_KAISER * np.sqrt(inside)) / special.i0(_KAISER)
+    centring = np.exp(-0.5j * np.pi * known * (count - 1) / count)
+    matrices = (taps * (inside > 0) * centring).astype(np.complex64)
+    return (known[:, 0] - 2 * cells[0]) % (2 * count), matrices
+
+
+def doppler_spectra(
+    cube: Array, weights: Array, scales: Array, plain: Array | None = None
+) -> Array:
     """From (times, M, ...) to (`doppler_cells`, M, ...), with phases as in the middle.
 
-    `scales` holds each tone's frequency over the carrier's.
+    `scales` holds each tone's frequency over the carrier's. If the cube's `plain_spectra` are
+    given, the result takes their place.
     """
-    count, cells = len(cube), doppler_cells(len(cube))
-    times = np.arange(count) - (count - 1) / 2
-    lags = np.arange(count + len(cells) - 1) + cells[0] - times[-1]
-    size = fft.next_fast_len(len(lags))
-    spectra = np.empty((len(cells), *cube.shape[1:]), np.complex64)
-    for tone, scale in enumerate(scales):
-        before, chirp, after = (
-            np.exp(1j * np.pi * scale / count * steps**2.0).astype(np.complex64)[:, None]
-            for steps in (times, lags, cells)
-        )
-        work = fft.fft(cube[:, tone].reshape(count, -1) * (before * weights[:, None]), size, 0)
-        work *= fft.fft(chirp.conj(), size, 0)
-        work = fft.ifft(work, axis=0, overwrite_x=True)[count - 1 : len(lags)] * after
-        spectra[:, tone] = work.reshape(len(cells), *cube.shape[2:])
-    return spectra
+    count, cells = len(cube), len(doppler_cells(len(cube)))
+    if plain is None:
+        plain = plain_spectra(cube.reshape(count, -1), weights)
+    spectra = plain.reshape(count, len(scales), -1)
+    halves = np.empty((2 * count, spectra.shape[2]), np.complex64)
+    for tone, scale in enumerate(scales.tolist()):
+        halves[::2] = spectra[:, tone]
+        halves[1::2] = plain_spectra(cube[:, tone].reshape(count, -1), weights, 0.5)
+        rows, matrices = _interpolator(count, scale)
+        spectra[:cells, tone] = (matrices @ halves[rows]).reshape(-1, halves.shape[1])[:cells]
+    return spectra[:cells].reshape(cells, *cube.shape[1:])

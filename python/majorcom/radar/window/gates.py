@@ -29,26 +29,6 @@ _TILE = 128
 """The pulses whose strips fit the first cache."""
 
 
-@kernel("void(f4[::1], i8, i8, i8, i8, f4[:, ::1])", writes=["rows"])
-def copy_gates(
-    samples: Array, position: int, interval: int, gate: int, column: int, rows: Array
-) -> None:
-    """Copy each PRI's gate to its row from `column` on. All four numbers count floats.
-
-    `position` is that of the first of `samples` in the block.
-    """
-    for pri in range(position // interval, (position + len(samples) - 1) // interval + 1):
-        start = pri * interval - position
-        first, end = max(-start, 0), min(gate, len(samples) - start)
-        if end - first >= WIDTH:
-            for i in range(first, end, WIDTH):
-                at = min(i, end - WIDTH)
-                store(rows, (pri, column + at), load(samples, start + at))
-        else:
-            for i in range(first, end):
-                rows[pri, column + i] = samples[start + i]
-
-
 @inline
 def _split(low: Any, high: Any) -> tuple[Any, Any]:
     """The even and the odd floats of two vectors: five perfect shuffles would restore them."""

@@ -31,7 +31,9 @@ class Delays:
     Attributes:
         grid: the delays that are scanned, half a resolution cell apart, up to the gate's end.
         shares: of the echo from each, what lies within the gate.
-        filters: the matched filter for each, shape (M, chips, delays); of unit norm on each tone.
+        turns, envelopes: the factors of each one's matched filter, which has unit norm on each
+            tone. The first repeats, but for its sign, with each range lobe of P delays. So delay
+            P q + p has turns[p, m] times envelopes[p, chip, q].
     """
 
     def __init__(self, profile: Profile, window: Window) -> None:
@@ -44,8 +46,14 @@ class Delays:
         self.grid = step * np.arange(int(EARLIEST / step), (window.gate - 1) / step)
         shares = np.diff(self._covered(self.grid)).T
         self.shares = shares.sum(axis=0) / shares.sum(axis=0).max()
-        turns = np.exp(2j * np.pi * np.outer(self.offsets, self.grid))[:, None]
-        self.filters = (turns * shares / np.linalg.norm(shares, axis=0)).astype(np.complex64)
+        period = _STEPS_PER_CELL * profile.tones
+        phases = np.outer(self.grid[0] + step * np.arange(period), self.offsets)
+        self.turns = np.exp(2j * np.pi * phases).astype(np.complex64)
+        shares = np.pad(
+            shares / np.linalg.norm(shares, axis=0), ((0, 0), (0, -len(self.grid) % period))
+        )
+        envelopes = shares.reshape(len(shares), -1, period).transpose(2, 0, 1)
+        self.envelopes = np.ascontiguousarray(envelopes, np.float32)
         times = np.arange(window.gate + 1)[:, None, None]
         beats = np.exp(2j * np.pi * times * (self.offsets - self.offsets[:, None]))
         self._beats = beats.astype(np.complex64)
@@ -100,24 +108,27 @@ class Manifold:
         centre = min(max(cube.sine, half - 1), 1 - half)
         self.sines = centre + half * np.arange(1 - places, places) / places * (places > 1)
 
-    def whiten(self, sums: Array) -> Array:
+    def whiten(self, sums: Array, scale: float = 1.0) -> Array:
         """From (..., M, 2 L_R - 1, chips) to snapshots whose noise is white."""
-        return (self._whitener @ sums).reshape(*sums.shape[:-3], -1)
+        return ((self._whitener * np.float32(scale)) @ sums).reshape(*sums.shape[:-3], -1)
 
     def _array(self, sines: Array) -> Array:
         return np.exp(self._phases * sines[:, None, None]).astype(np.complex64)
 
-    def scan(self, snapshots: Array, sines: Array, columns: slice = slice(None)) -> Array:
-        """The matched filters' outputs, (snapshots, sines, delays); the noise keeps its power."""
-        tones = np.arange(self._shape[0])
-        beams = np.einsum("amw,mwu->mau", self._array(sines), self._gram[tones, :, tones])
+    def scan(self, snapshots: Array, sines: Array) -> Array:
+        """The matched filters' output power, (snapshots, sines, delays); noise keeps its own."""
+        (tones, _, chips), delays, count = self._shape, self.delays, len(snapshots)
+        every = np.arange(tones)
+        beams = np.einsum("amw,mwu->mau", self._array(sines), self._gram[every, :, every])
         beams = beams.conj() / np.sqrt((np.abs(beams) ** 2).sum(axis=(0, 2)))[:, None]
-        formed = (beams @ snapshots.reshape(-1, *self._shape)).transpose(0, 2, 1, 3)
-        filters = self.delays.filters[..., columns]
-        outputs = formed.reshape(len(snapshots) * len(sines), -1) @ filters.reshape(
-            -1, filters.shape[2]
-        )
-        return outputs.reshape(len(snapshots), len(sines), -1)
+        # With the snapshots along the last axis, each factor is a few long products.
+        values = snapshots.reshape(count, -1).T.copy().reshape(tones, -1, chips * count)
+        formed = delays.turns @ (beams @ values).reshape(tones, -1)
+        formed = formed.reshape(-1, len(sines), chips, count).view(np.float32)
+        parts = delays.envelopes.swapaxes(1, 2)[:, None] @ formed
+        np.square(parts, out=parts)
+        power = (parts[..., ::2] + parts[..., 1::2]).transpose(3, 1, 2, 0)
+        return power.reshape(count, len(sines), -1)[..., : len(delays.grid)]
 
     def responses(self, places: Array, slopes: bool = False, edges: bool = False) -> Array:
         """For (P, 2) of delay and sine, shape (P, 1, values), or with `slopes` (P, 3, values).

@@ -36,6 +36,8 @@ _BLOCK_REMAINS = 1e-6
 _IMAGE = 1e-2
 """The share of a mover's energy that following the leakage's phase may mirror in Doppler."""
 _BATCH_VALUES = 1 << 20
+_SCAN_VALUES = 1 << 17
+"""So many are scanned at a time, which stay in cache."""
 
 
 class Points(NamedTuple):
@@ -76,14 +78,14 @@ class PointFinder:
     def power(self, snapshots: Array, rows: Array, sines: Array) -> Array:
         """The adaptive matched filter's output, float32 (snapshots, sines, delays)."""
         leakage, scan = self._leakage, self._manifold.scan
-        shared = np.abs(scan(leakage.direction[None], sines)) ** 2
+        shared = scan(leakage.direction[None], sines)
         power = np.empty((len(rows), *shared.shape[1:]), np.float32)
-        size = max(_BATCH_VALUES // max(shared.size, snapshots.shape[1]), 1)
+        size = max(_SCAN_VALUES // max(shared.size, snapshots.shape[1]), 1)
         for first in range(0, len(rows), size):
             part = slice(first, first + size)
             outputs = scan(leakage.whiten(snapshots[part], rows[part]), sines)
             norms = 1 - (1 - leakage.kept[rows[part], None, None] ** 2) * shared
-            power[part] = (outputs.real**2 + outputs.imag**2) / np.maximum(norms, _RIDGE)
+            np.divide(outputs, np.maximum(norms, _RIDGE, out=norms), out=power[part])
         return power
 
     def find(
@@ -206,4 +208,5 @@ class PointFinder:
 
 
 def _energy(snapshots: Array) -> Array:
-    return (np.abs(snapshots).astype(float) ** 2).sum(axis=-1)
+    parts = np.ascontiguousarray(snapshots).view(np.float32)
+    return np.einsum("...i,...i->...", parts, parts, dtype=float)

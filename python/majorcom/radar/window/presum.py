@@ -25,7 +25,7 @@ from majorcom.radar.cpi.assembler import Cpi, CpiAssembler
 from majorcom.radar.cpi.clutter_filter import regressors
 from majorcom.radar.window import gates
 from majorcom.radar.window.plan import Window, least_block
-from majorcom.radar.window.run_sums import list_tones, merge, sum_runs
+from majorcom.radar.window.run_sums import merge, sum_runs
 from majorcom.radar.window.static_fit import fit_static, pseudo_inverse
 
 _ZERO_SIGMAS = 3
@@ -40,19 +40,27 @@ class GateAssembler(CpiAssembler):
     def __init__(
         self, profile: Profile, window: Window, calibration: Calibration, kept: int
     ) -> None:
-        self._gate, self._stride = 2 * window.gate, 2 * window.chips * window.chip
+        self._gate, self._stride = window.gate, window.chips * window.chip
         # A whole vector is read from the start of the last chip.
-        floats = profile.tx_antennas * self._stride + max(WIDTH - 2 * window.chip, 0)
-        super().__init__(
-            profile, window.block, calibration, kept, (floats + -floats % gates.STRIP) // 2
-        )
+        columns = profile.tx_antennas * self._stride + max(WIDTH // 2 - window.chip, 0)
+        columns += -columns % (gates.STRIP // 2)
+        super().__init__(profile, window.block, calibration, kept, columns)
 
     def _write(self, rows: Samples) -> None:
-        place = (2 * self.filled, 2 * self.profile.interval_samples, self._gate)
-        stored = self._pris.reshape(len(self._pris), -1)
-        for antenna, row in enumerate(rows):
-            gates.copy_gates(row.view(np.float32), *place, antenna * self._stride, stored)
-        self.filled += len(rows[0])
+        interval, done = self.profile.interval_samples, 0
+        stored = self._pris.reshape(len(self._pris), -1).view(np.complex64)
+        while left := len(rows[0]) - done:
+            # Whole PRIs, or else a part of one.
+            pri, first = divmod(self.filled, interval)
+            length = min(interval - first, left)
+            count = 1 if length < interval else left // interval
+            for antenna, row in enumerate(rows):
+                pris = row[done : done + count * length].reshape(count, length)
+                part = pris[:, : max(self._gate - first, 0)]
+                stored[pri : pri + count, antenna * self._stride + first :][:, : part.shape[1]] = (
+                    part
+                )
+            done, self.filled = done + count * length, self.filled + count * length
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,15 @@ def path_gains(calibration: Calibration) -> Array:
     return np.ascontiguousarray(tx[:, :, None] * rx[:, None], np.complex64)
 
 
+def _tones_sent(profile: Profile, words: Array) -> Array:
+    """The different tones of each word, rising; shape (pulses, K)."""
+    elements, highest = words.T.copy(), np.int16(profile.tones - 1)
+    sent = [elements.min(axis=0)]
+    for _ in range(1, profile.tones_per_pulse):
+        sent.append(np.where(elements > sent[-1], elements, highest).min(axis=0))
+    return np.stack(sent, axis=1)
+
+
 def _without_gaps(sizes: Array, zeros: Array) -> Array:
     """The valid mask, from each PRI's sum of magnitudes and number of zeros."""
     valid = np.isfinite(sizes) & (sizes > 0)
@@ -133,9 +150,8 @@ class Presummer:
         count = len(cpi.pris) // run
         words, weights, sines = cpi.pulses.select(slice(count * run))
         rows, chips = cpi.pris.reshape(len(cpi.pris), -1)[: len(words)], self._chips[: len(words)]
-        sent = np.zeros(chips.shape[:2], np.int16)
+        sent = _tones_sent(profile, words)
         sizes, zeros = survey = np.empty((2, len(rows)), np.float32)
-        list_tones(words, sent)
         gates.sum_chips(rows, sent, self._tones, self._used, chips, survey)
         valid = _without_gaps(sizes, zeros) & weights.any(axis=1)
         # The first PRI may hold echoes of a pulse that this block does not know.

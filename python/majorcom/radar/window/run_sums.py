@@ -13,20 +13,6 @@ from majorcom._kernels.jit import inline, kernel
 from majorcom._kernels.simd import WIDTH, add_up, aligned, load, splat, store
 
 
-@kernel("void(i2[:, ::1], i2[:, ::1])", writes=["sent"])
-def list_tones(words: Array, sent: Array) -> None:
-    """sent[n] = the different tones of words[n], in the order of their first elements."""
-    for n in range(len(words)):
-        count = 0
-        for element in range(words.shape[1]):
-            new = count < sent.shape[1]
-            for k in range(count):
-                new &= sent[n, k] != words[n, element]
-            if new:
-                sent[n, count] = words[n, element]
-                count += 1
-
-
 @kernel("void(i8[:, ::1], c8[:, ::1], c8[::1], c16[:, ::1])", writes=["gram"])
 def add_gram(columns: Array, weights: Array, gains: Array, gram: Array) -> None:
     """Add X^H diag(gains) X."""

@@ -33,6 +33,8 @@ _LEAST_NOISE = 1e-6
 """Of the mean power: what a simulation without noise is taken to have."""
 _NOISE_SAMPLES = 1 << 16
 """Enough to tell the noise's level."""
+_LEVEL_ROWS = 160
+"""Enough Doppler cells to tell the level at each delay, as that is also averaged over delay."""
 _MOST_OVERLAP = 0.9999
 """Of a response with the leakage. Any less of it across the leakage is an error of the model."""
 _PEDESTAL_MARGIN = 0.5
@@ -61,7 +63,7 @@ class WindowSearcher:
         ranges = (self._delays.grid - origin) * self._metres
         series, static = _normalised(cube, manifold, weights)
         # Where something else is the strongest static echo, its changes are its own.
-        amplitudes = np.abs(manifold.scan(static[None], manifold.sines)[0]).max(axis=0)
+        amplitudes = np.sqrt(manifold.scan(static[None], manifold.sines)[0].max(axis=0))
         leaks = amplitudes[ranges < cells.range_m / 2].max() > _LEAKAGE_SHARE * amplitudes.max()
         spectra, leakage = _spectra(series, static, weights, manifold.scales, leaks)
         threshold = self._threshold(cells, len(manifold.beams), settings.false_alarms)
@@ -113,10 +115,11 @@ class WindowSearcher:
         finder = PointFinder(manifold, leakage, self._profile.pulse_samples, self._window.blocks)
         power = finder.power(spectra, np.arange(len(spectra)), manifold.beams)
         floor = max(_DYNAMIC_RANGE * float(np.vdot(static, static).real), _LEAST_NOISE)
-        levels = np.maximum(cfar.window_levels(power, 2 * self._profile.tones + 1), floor)
+        sample = power[:: max(len(power) // _LEVEL_ROWS, 1)]
+        levels = np.maximum(cfar.window_levels(sample, 2 * self._profile.tones + 1), floor)
         levels += _PEDESTAL_MARGIN * np.maximum(levels - 1, 0)
         measured = power.max(axis=1)
-        del power
+        del power, sample
         rows = np.flatnonzero((measured > cfar.CANDIDATE * threshold * levels).any(axis=1))
         points, left = finder.find(spectra, rows, levels, threshold)
         residual, level = measured.copy(), np.float32(np.median(levels))
@@ -155,8 +158,8 @@ def _normalised(cube: Cube, manifold: Manifold, weights: Array) -> tuple[Array, 
     scale = 1 / np.abs(manifold.whiten(np.full_like(cube.static, size))).max()
     series = cube.runs.reshape(len(weights), -1)
     for first in range(0, len(series), 256):
-        series[first : first + 256] = manifold.whiten(cube.runs[first : first + 256]) * scale
-    static = manifold.whiten(cube.static) * scale + doppler.remove_drift(series, weights)
+        series[first : first + 256] = manifold.whiten(cube.runs[first : first + 256], scale)
+    static = manifold.whiten(cube.static, scale) + doppler.remove_drift(series, weights)
     return series, static * weights.sum()
 
 
@@ -166,14 +169,14 @@ def _spectra(
     """The spectra with the leakage whitened. The arguments too are scaled to a noise of 1."""
     count, tones = len(series), len(scales)
     plain = doppler.plain_spectra(series, weights)
-    scale = np.float32(_noise(plain, static) ** -0.5)
+    cells = plain[: len(doppler.doppler_cells(count))]
+    scale = np.float32(_noise(cells, static) ** -0.5)
     for values in (series, plain, static):
-        values *= scale
+        values.view(np.float32)[:] *= scale
     # The leakage's wander is no Doppler shift, so it has the same frequencies on every tone.
-    leakage = MovingLeakage.measure(plain, static * leaks)
-    wander = doppler.plain_series(plain @ leakage.direction.conj() * (1 - leakage.kept), count)
-    del plain
-    spectra = doppler.doppler_spectra(series.reshape(count, tones, -1), weights, scales)
+    leakage = MovingLeakage.measure(cells, static * leaks)
+    wander = doppler.plain_series(cells @ leakage.direction.conj() * (1 - leakage.kept), count)
+    spectra = doppler.doppler_spectra(series.reshape(count, tones, -1), weights, scales, plain)
     wander = doppler.doppler_spectra(np.tile(wander[:, None], tones), np.ones_like(weights), scales)
     for tone, direction in enumerate(leakage.direction.reshape(tones, -1)):
         spectra[:, tone] -= wander[:, tone, None] * direction
@@ -189,7 +192,7 @@ def _noise(spectra: Array, static: Array) -> float:
     energy = float(np.vdot(static, static).real)
     direction = static / np.float32(math.sqrt(energy) or 1)
     power = np.abs(cells - np.outer(cells @ direction.conj(), direction)) ** 2
-    level = float(np.median(np.median(power, axis=0))) / math.log(2) / (1 - 1 / len(static))
+    level = float(np.median(power)) / math.log(2) / (1 - 1 / len(static))
     mean = float(np.vdot(cells, cells).real) / cells.size
     return max(level, _DYNAMIC_RANGE * energy, _LEAST_NOISE * mean, 1e-20)
 
