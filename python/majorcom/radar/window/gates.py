@@ -25,6 +25,8 @@ from majorcom._kernels.simd import (
 
 STRIP = 4 * WIDTH
 """The floats of a row whose sums are held in registers. A row is a whole number of strips."""
+_AHEAD = 2
+"""The rows by which prefetching runs ahead."""
 _TILE = 128
 """The pulses whose strips fit the first cache."""
 
@@ -54,6 +56,8 @@ def sum_chips(
     for n in range(len(rows)):
         total = zeros = zero
         for t in range(0, rows.shape[1], 2 * WIDTH):
+            prefetch_far(rows, (n + _AHEAD, t))
+            prefetch_far(rows, (n + _AHEAD, t + WIDTH))
             x, y = _split(load(rows, (n, t)), load(rows, (n, t + WIDTH)))
             size = where_greater(x, zero, x, zero - x) + where_greater(y, zero, y, zero - y)
             total, zeros = total + size, zeros + where_greater(size, zero, zero, one)
@@ -76,22 +80,13 @@ def sum_chips(
                 store(chips, (n, k, 1, v), ay + bx)
 
 
-@inline
-def _add_conjugate(sums: Array, row: int, at: int, a: tuple[Any, Any], b: tuple[Any, Any]) -> None:
-    """Add a - j b, each two vectors of alternating I and Q, to a row of planes."""
-    ax, ay = _split(a[0], a[1])
-    bx, by = _split(b[0], b[1])
-    store(sums, (row, 0, at), load(sums, (row, 0, at)) + ax + by)
-    store(sums, (row, 1, at), load(sums, (row, 1, at)) + ay - bx)
-
-
 @kernel("void(f4[:, ::1], i8[:, ::1], c8[:, ::1], f4[:, :, ::1])", writes=["sums"])
 def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> None:
     """Add X^H rows to the planes `sums`, for the X of `regressors`.
 
     The entries of a tile are sorted by their column, so that each sum is stored once in a tile.
     """
-    size = len(sums)
+    size, parts = len(sums), np.empty((8, WIDTH), np.float32)
     pulses, factors = np.empty((size, _TILE), np.uint32), np.empty((size, _TILE), np.complex64)
     for first in range(0, len(rows), _TILE):
         end, counts = min(first + _TILE, len(rows)), np.zeros(size, np.uint32)
@@ -116,5 +111,11 @@ def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> Non
                     x2, x3 = load(rows, (pulse, t + 2 * WIDTH)), load(rows, (pulse, t + 3 * WIDTH))
                     a0, a1, a2, a3 = a0 + a * x0, a1 + a * x1, a2 + a * x2, a3 + a * x3
                     b0, b1, b2, b3 = b0 + b * x0, b1 + b * x1, b2 + b * x2, b3 + b * x3
-                _add_conjugate(sums, i, t // 2, (a0, a1), (b0, b1))
-                _add_conjugate(sums, i, t // 2 + WIDTH, (a2, a3), (b2, b3))
+                for v, part in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
+                    store(parts, v, part)
+                for v in range(0, 4, 2):
+                    ax, ay = _split(load(parts, v), load(parts, v + 1))
+                    bx, by = _split(load(parts, v + 4), load(parts, v + 5))
+                    real, imag = (i, 0, (t + v * WIDTH) // 2), (i, 1, (t + v * WIDTH) // 2)
+                    store(sums, real, load(sums, real) + ax + by)
+                    store(sums, imag, load(sums, imag) + ay - bx)
