@@ -6,7 +6,7 @@ spends more on checks than on arithmetic. LLVM lowers this type to whatever the 
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,28 +67,22 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, index, _LANES), generate
 
 
-def _fetch(locality: int) -> Any:
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the line at `index`, which may lie outside the array.
+
+    It goes to the second-level cache, which can wait for more lines at a time than the first.
+    """
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, word = cgutils.voidptr_t, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         address = builder.bitcast(_address(context, builder, signature.args, values), pointer)
-        builder.call(function, [address, word(0), word(locality), word(1)])
+        builder.call(function, [address, word(0), word(2), word(1)])
         return context.get_dummy_value()
 
-    return generate
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line at `index`, for one use; it may lie outside the array."""
-    return types.void(array, index), _fetch(0)
-
-
-@intrinsic
-def prefetch_far(_: Any, array: Any, index: Any) -> Any:
-    """The same into the second-level cache, which can wait for more lines at a time."""
-    return types.void(array, index), _fetch(2)
+    return types.void(array, index), generate
 
 
 @intrinsic
@@ -148,39 +142,76 @@ def add_up(_: Any, lanes: Any) -> Any:
     return types.float32(_LANES), generate
 
 
+def _shuffle(builder: Any, left: Any, right: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(order))([*order]))
+
+
+def _reorder(order: Sequence[int]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = [
+            _shuffle(builder, values[0], values[1], half) for half in (order[:WIDTH], order[WIDTH:])
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return generate
+
+
 @intrinsic
 def interleave(_: Any, left: Any, right: Any) -> Any:
     """The lanes of two vectors in turn, as two vectors."""
+    order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
+    return types.UniTuple(left, 2)(left, right), _reorder(order)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
-        masks = map(ir.VectorType(ir.IntType(32), WIDTH), (order[:WIDTH], order[WIDTH:]))
-        halves = [builder.shuffle_vector(*values, mask) for mask in masks]
-        return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(left, 2)(left, right), generate
+@intrinsic
+def deinterleave(_: Any, left: Any, right: Any) -> Any:
+    """The even and the odd lanes of two vectors."""
+    order = [*range(0, 2 * WIDTH, 2), *range(1, 2 * WIDTH, 2)]
+    return types.UniTuple(left, 2)(left, right), _reorder(order)
+
+
+def _transpose_fours(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose each square of four lanes in four vectors."""
+
+    def mix(left: Any, right: Any, places: tuple[int, ...]) -> Any:
+        return _shuffle(builder, left, right, [i + p for i in range(0, WIDTH, 4) for p in places])
+
+    columns = []
+    for i in (0, 2):
+        halves = [mix(rows[k], rows[k + 1], (i, WIDTH + i, i + 1, WIDTH + i + 1)) for k in (0, 2)]
+        columns += [mix(halves[0], halves[1], (j, j + 1, WIDTH + j, WIDTH + j + 1)) for j in (0, 2)]
+    return columns
 
 
 @intrinsic
 def transpose_tile(_: Any, source: Any, corner: Any, target: Any, place: Any) -> Any:
-    """Write the square at `corner` of a 2-D array, transposed, at `place` of another; unchecked."""
+    """Write the square at `corner` of a 2-D array, transposed, at `place` of another; unchecked.
+
+    It loads four values at a time, since AVX2 is slow to move them across those 128 bits.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def rows(at: int) -> list[Any]:
-            kinds = signature.args[at : at + 2]
-            row, column = cgutils.unpack_tuple(builder, values[at + 1])
-            below = (builder.add(row, row.type(i)) for i in range(WIDTH))
-            indices = (context.make_tuple(builder, kinds[1], (i, column)) for i in below)
-            return [_address(context, builder, kinds, (values[at], index)) for index in indices]
+        def address(at: int, down: int, across: int) -> Any:
+            kinds, (row, column) = (
+                signature.args[at:],
+                cgutils.unpack_tuple(builder, values[at + 1]),
+            )
+            index = builder.add(row, row.type(down)), builder.add(column, row.type(across))
+            index = context.make_tuple(builder, kinds[1], index)
+            return _address(context, builder, kinds, (values[at], index))
 
-        vectors = [builder.load(address, align=4) for address in rows(0)]
-        order = [i // 2 + i % 2 * WIDTH for i in range(2 * WIDTH)]
-        masks = list(map(ir.VectorType(ir.IntType(32), WIDTH), (order[:WIDTH], order[WIDTH:])))
-        for _ in range(4):
-            pairs = zip(vectors[: WIDTH // 2], vectors[WIDTH // 2 :], strict=True)
-            vectors = [builder.shuffle_vector(*pair, mask) for pair in pairs for mask in masks]
-        for vector, address in zip(vectors, rows(2), strict=True):
-            builder.store(vector, address, align=4)
+        def gather(row: int, column: int, count: int = WIDTH) -> Any:
+            """Four values from every fourth row."""
+            if count == 4:
+                four = ir.VectorType(ir.FloatType(), 4).as_pointer()
+                return builder.load(builder.bitcast(address(0, row, column), four), align=4)
+            low, high = (gather(row + i, column, count // 2) for i in (0, count // 2))
+            return _shuffle(builder, low, high, range(count))
+
+        for first in range(0, WIDTH, 4):
+            columns = _transpose_fours(builder, [gather(row, first) for row in range(4)])
+            for i, vector in enumerate(columns):
+                builder.store(vector, address(2, first + i, 0), align=4)
         return context.get_dummy_value()
 
     index = types.UniTuple(types.intp, 2)
@@ -195,13 +226,6 @@ def reciprocal(_: Any, lanes: Any) -> Any:
         return builder.fdiv(_VECTOR([1.0] * WIDTH), values[0])
 
     return _LANES(_LANES), generate
-
-
-@inline
-def pair_sums(left: Any, right: Any) -> Any:
-    """Half-way to the sums of two vectors, which end up in the even and the odd lanes."""
-    low, high = interleave(left, right)
-    return low + high
 
 
 @inline

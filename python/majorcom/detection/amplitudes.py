@@ -12,7 +12,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
-from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch_far, splat, store
+from majorcom._kernels.simd import WIDTH, aligned, load, padded, prefetch, splat, store
 from majorcom.errors import InputError
 from majorcom.modulation.waveform import steering_weights, tone_waveforms
 from majorcom.profile import Profile
@@ -42,7 +42,7 @@ def _fold_and_transform(rows: Array, weights: Array, out: Array) -> None:
                 for i in range(0, period, WIDTH):
                     total, at = splat(0), np.uint64(i)
                     while at < length:
-                        prefetch_far(rows, (row, at + np.uint64(_AHEAD)))
+                        prefetch(rows, (row, at + np.uint64(_AHEAD)))
                         total += load(rows, (row, at))
                         at += np.uint64(period)
                     store(folded, (k, i), total)

@@ -16,7 +16,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
-from majorcom._kernels.simd import WIDTH, aligned, interleave, load, scratch, splat, store
+from majorcom._kernels.simd import WIDTH, aligned, load, scratch, splat, store, transpose_tile
 
 SPLIT = "f4[:, :, ::1]"
 TABLES = f"Tuple(({SPLIT}, c8[::1], i8[::1]))"
@@ -105,22 +105,14 @@ def _butterfly(x: Array, row: int, stride: int, re: int) -> Any:
     )
 
 
-@inline
-def _shuffle_twice(tile: Array, i: int, part: int) -> Any:
-    """Rows 4 i to 4 i + 3 after two of the four perfect shuffles that transpose a tile."""
-    a, b = interleave(load(tile, (i, part)), load(tile, (i + 8, part)))
-    c, d = interleave(load(tile, (i + 4, part)), load(tile, (i + 12, part)))
-    return interleave(a, c) + interleave(b, d)
-
-
 @kernel(f"void({SPLIT}, b1, {TABLES}, {SPLIT})", writes=["out"])
 def transform(x: Array, inverse: bool, plan: Tables, out: Array) -> None:
     """The discrete Fourier transform of `x`, or N times its inverse, into another array."""
     between, within, reverse = plan
     # Exchanging the real and the imaginary parts reverses the transform.
     re, groups = int(inverse), len(x) // WIDTH
-    tile = aligned((WIDTH, 2, WIDTH))
-    shuffled = aligned((WIDTH, 2, WIDTH))
+    tile, shuffled = aligned((WIDTH, 2, WIDTH)), aligned((WIDTH, 2, WIDTH))
+    square, turned = tile.reshape(WIDTH, -1), shuffled.reshape(WIDTH, -1)
     for group in range(groups):
         for i in range(4):
             rows = _butterfly(x, i * groups + group, 4 * groups, re)
@@ -139,20 +131,11 @@ def transform(x: Array, inverse: bool, plan: Tables, out: Array) -> None:
                 store(tile, (4 * k + i, 0), p)
                 store(tile, (4 * k + i, 1), q)
         for part in range(2):
-            for i in range(4):
-                a, b, c, d = _shuffle_twice(tile, i, part)
-                store(shuffled, (4 * i, part), a)
-                store(shuffled, (4 * i + 1, part), b)
-                store(shuffled, (4 * i + 2, part), c)
-                store(shuffled, (4 * i + 3, part), d)
-        for part in range(2):
-            for i in range(4):
-                a, b, c, d = _shuffle_twice(shuffled, i, part)
-                row = reverse[np.uint64(group * WIDTH + 4 * i)]
-                store(out, (row, part ^ re), a)
-                store(out, (row + 8 * groups, part ^ re), b)
-                store(out, (row + 4 * groups, part ^ re), c)
-                store(out, (row + 12 * groups, part ^ re), d)
+            transpose_tile(square, (0, part * WIDTH), turned, (0, part * WIDTH))
+        for i in range(WIDTH):
+            row = reverse[np.uint64(group * WIDTH + i)]
+            store(out, (row, re), load(shuffled, (i, 0)))
+            store(out, (row, 1 - re), load(shuffled, (i, 1)))
     _down_rows(out, re, within)
 
 

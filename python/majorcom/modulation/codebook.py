@@ -19,6 +19,7 @@ from majorcom.profile import Profile
 
 MAX_TABLE_ROWS = 1 << 16
 """Past this many, tone sets or patterns are unranked when needed, to bound the memory."""
+_SHORT_WORD = 8
 
 
 class Codebook:
@@ -73,7 +74,7 @@ class Codebook:
     def split(self, words: Array) -> tuple[Array, Array]:
         """The tone sets and the patterns of legal words."""
         words = word_tones(words)
-        sets = np.sort(words, axis=-1)[..., self._slot_starts]
+        sets = np.ascontiguousarray(np.moveaxis(_ordered(words)[self._slot_starts], 0, -1))
         patterns = np.zeros(words.shape, np.int16)
         for slot in range(sets.shape[-1] - 1):
             patterns += words > sets[..., slot, None]
@@ -104,18 +105,18 @@ class Codebook:
         words = np.asarray(words)
         if self.profile.air_format > 1 and words.dtype.kind in "iu":
             tones = np.where(words >> 15 == 0, word_tones(words), -1)
-            runs = np.diff(np.sort(words, axis=-1), axis=-1) != 0
-            return self._is_legal(tones) & (runs.sum(axis=-1) < self.profile.tones_per_pulse)
+            runs = np.diff(_ordered(words), axis=0) != 0
+            return self._is_legal(tones) & (runs.sum(axis=0) < self.profile.tones_per_pulse)
         return self._is_legal(words)
 
     def _is_legal(self, words: Array) -> Array:
-        ordered = np.sort(words, axis=-1)
-        sets = ordered[..., self._slot_starts]
+        ordered = _ordered(words)
+        sets = ordered[self._slot_starts]
         return (
-            (ordered == np.repeat(sets, self.profile.slot_sizes, axis=-1)).all(axis=-1)
-            & (np.diff(sets, axis=-1) > 0).all(axis=-1)
-            & (sets[..., 0] >= 0)
-            & (sets[..., -1] < self.profile.tones)
+            (ordered == np.repeat(sets, self.profile.slot_sizes, axis=0)).all(axis=0)
+            & (sets[1:] > sets[:-1]).all(axis=0)
+            & (sets[0] >= 0)
+            & (sets[-1] < self.profile.tones)
         )
 
     def random_words(self, count: int, rng: np.random.Generator) -> Array:
@@ -124,6 +125,20 @@ class Codebook:
             _random_ranks(count, self.tone_set_count, rng),
             _random_ranks(count, self.pattern_count, rng),
         )
+
+
+def _ordered(words: Array) -> Array:
+    """Each word's entries in rising order, along the first axis.
+
+    NumPy is slow along a short axis, so short words go through an odd-even transposition sort.
+    """
+    if words.shape[-1] > _SHORT_WORD:
+        return np.moveaxis(np.sort(words, axis=-1), -1, 0)
+    rows = np.moveaxis(words, -1, 0).copy()
+    for turn in range(len(rows)):
+        low, high = rows[turn % 2 : -1 : 2], rows[turn % 2 + 1 :: 2]
+        low[:], high[:] = np.minimum(low, high), np.maximum(low, high)
+    return rows
 
 
 def join(tone_sets: Array, patterns: Array) -> Array:

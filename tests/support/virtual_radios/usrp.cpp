@@ -193,6 +193,7 @@ public:
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& wanted) override {
+        board->prefault();
         return std::make_shared<Sender>(board, wanted.channels);
     }
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& wanted) override {

@@ -29,6 +29,13 @@
 #include <thread>
 #include <vector>
 
+// At a real rate, the radio must leave the processor to the program that is under test.
+#ifdef __x86_64__
+#define WIDEST __attribute__((flatten, target_clones("avx2", "default")))
+#else
+#define WIDEST
+#endif
+
 using Sample = std::complex<float>;
 using Row = std::vector<Sample>;
 using Ports = std::vector<size_t>;
@@ -83,6 +90,12 @@ public:
 
     long fifo() const { return arguments.number("buffer", 0.05) * rate; }
 
+    // At a real rate there is no time for the first touch of each page once samples flow.
+    void prefault() {
+        for (size_t port = 0; port < channels && rate > RING; port++)
+            std::fill_n(air[port].get(), RING, Sample());
+    }
+
     template <class... Words> void log(const Words&... words) {
         std::lock_guard<std::mutex> guard(mutex);
         ((journal << std::setprecision(15) << words << ' '), ...) << std::endl;
@@ -90,7 +103,7 @@ public:
 
     // Samples `skip` to `skip + count` of each row leave its port from `tick` on.
     template <class Rows>
-    void send(const Ports& ports, const Rows& rows, long skip, long count, long tick) {
+    WIDEST void send(const Ports& ports, const Rows& rows, long skip, long count, long tick) {
         std::lock_guard<std::mutex> guard(mutex);
         if (bursts.empty() || bursts.back().second != tick) {
             while (!bursts.empty() && bursts.back().first >= tick) bursts.pop_back();
@@ -123,7 +136,7 @@ private:
     static constexpr double LIGHT = 299792458;
 
     template <class Rows>
-    void hear(const Ports& ports, const Rows& rows, long skip, long count, long tick,
+    WIDEST void hear(const Ports& ports, const Rows& rows, long skip, long count, long tick,
               double fraction) {
         const double loop = arguments.number("delay", 61) - fraction;
         const float leakage = arguments.number("leakage", 0.1);
@@ -189,9 +202,10 @@ private:
     }
 
     // The weighted sum of what was sent, `delay` samples ago.
-    Row path(const Row& weights, double delay, long tick, long count) {
-        const long whole = std::floor(delay), first = tick - whole - HALF;
-        Row sum(count + 2 * HALF);
+    WIDEST Row path(const Row& weights, double delay, long tick, long count) {
+        const long whole = std::floor(delay), margin = delay == whole ? 0 : HALF;
+        const long first = tick - whole - margin;
+        Row sum(count + 2 * margin);
         std::unique_lock<std::mutex> guard(mutex);
         for (auto [begin, end] : bursts) {
             begin = std::max(begin, first), end = std::min<long>(end, first + sum.size());
@@ -205,7 +219,7 @@ private:
             }
         }
         guard.unlock();
-        if (delay == whole) return Row(sum.begin() + HALF, sum.end() - HALF);
+        if (!margin) return sum;
         Row out(count);
         for (long k = 0; k < 2 * HALF; k++) {
             const double x = M_PI * (k - HALF + delay - whole);

@@ -1,6 +1,7 @@
 """The Radar block."""
 
 import logging
+import math
 import time
 from contextlib import ExitStack
 from typing import Any, Literal, TextIO
@@ -22,16 +23,16 @@ from majorcom.radar.results import Report
 from ..link.beam import BeamReader, message_calibration
 from ..runtime.base import Block, checked_profile, port_bytes, vector
 from ..runtime.messages import to_pmt
+from ..usrp.base import BUSY_RATE, receive_buffer
 from .continuity import Continuity
 from .report_ports import ReportPorts
 
 MAX_LEAD = 1 << 18
 """The most pulses that are taken ahead of their echoes."""
-_BUSY_RATE = 5e6
-"""Samples a second over all antennas. Fewer leave most of a core free."""
-_TIME_SHARE, _MOST_DEBT = 0.8, 0.1
-"""The share of real time that the block's thread may take, and the seconds more that it must make
-up for. A backlog with no such debt is a source's, which is faster than real time."""
+_MOST_LAG = 0.25
+"""s that the block may fall behind a radio, if half of the radio's buffer holds so many."""
+_LAG_KEPT = 0.95
+"""By a call that finds few samples. It has caught up, or else the block before it was late too."""
 
 _log = logging.getLogger(__name__)
 
@@ -96,7 +97,7 @@ class Radar(Block):
             step=step,
         )
         self._processor = self._new_processor()
-        if overlap or (live and hardware and antennas * profile.sample_rate > _BUSY_RATE):
+        if overlap or (live and hardware and antennas * profile.sample_rate > BUSY_RATE):
             # Once a radio runs, there is no time to spare for that.
             self._processor.start_workers()
         self._continuity = Continuity()
@@ -105,7 +106,9 @@ class Radar(Block):
         self.report: Report | None = None
         self.intervals = 0
         self._uncalibrated = fields.flag(hardware, "hardware") and loaded is None
-        self._on_radio, self._debt = live and hardware, 0.0
+        self._on_radio, self._due = live and hardware, math.inf
+        room = receive_buffer(profile, antennas) / profile.sample_rate
+        self._most_lag = min(_MOST_LAG, room / 2)
         self._backlog = port_bytes(self.sample_bytes, antennas) // 16
         """Samples that wait at an input: half of what a radio's block can hold there."""
         self._path = jsonl
@@ -184,18 +187,23 @@ class Radar(Block):
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._read_words(inputs[0])
-        processor, began, waiting = self._processor, time.monotonic(), min(map(len, inputs[1:]))
+        processor, waiting = self._processor, min(map(len, inputs[1:]))
         count = min(processor.intervals.covered, waiting)
         if self._on_radio:
-            processor.behind = waiting >= self._backlog and self._debt > 0
             count = min(count, self._backlog // 2)
+            processor.behind = self._is_behind(waiting, count)
         for report in processor.process([items[:count] for items in inputs[1:]]):
             self._announce(report)
-        over = time.monotonic() - began - _TIME_SHARE * count / processor.profile.sample_rate
-        self._debt = min(max(self._debt + over, 0), _MOST_DEBT)
         for port in range(1, len(inputs)):
             self.consume(port, count)
         return 0
+
+    def _is_behind(self, waiting: int, count: int) -> bool:
+        """Whether samples wait, and it has lost too much against real time; `count` are taken."""
+        now, backlog = time.monotonic(), waiting >= self._backlog
+        lag = max(now - self._due, 0) * (1 if backlog else _LAG_KEPT)
+        self._due = now - lag + count / self._processor.profile.sample_rate
+        return backlog and lag > self._most_lag
 
     def _announce(self, report: Report) -> None:
         processor = self._processor

@@ -243,5 +243,5 @@ class SoapySource(gr.hier_block2):
         source = device.open("RX", profile, ports, gain, antenna, channels, subdev)
         self.edge = _Meter(device, ports, limit)
         for port in range(ports):
-            source.set_min_output_buffer(port, base.receive_buffer(profile.sample_rate))
+            source.set_min_output_buffer(port, base.receive_buffer(profile, ports))
             self.connect((source, port), (self.edge, port), (self, port))

@@ -25,7 +25,12 @@ TX_CLIP_LEVEL = 1.0 + 1e-6
 """Full scale, with room for the float32 rounding of a tone of unit amplitude."""
 RX_CLIP_LEVEL = 0.999
 """A converter's largest code lies just below 1."""
+BUSY_RATE = 5e6
+"""Samples a second over all antennas. Fewer leave most of a core free."""
 LEAST_RECEIVE_BUFFER = 1 << 21
+_RECEIVE_SECONDS = (0.17, 0.4)
+_RECEIVE_VALUES = 20e6
+"""Over all ports: 160 MB, if that holds between those two times."""
 _WATCH_STEPS = 20
 _RATE_TOLERANCE = 1e-9
 """Relative. Only rounding may pass, since any other rate moves the tones and the pulses."""
@@ -41,9 +46,10 @@ def buffer_samples(seconds: float, rate: float) -> int:
     return _PAGE_SAMPLES * math.ceil(seconds * rate / _PAGE_SAMPLES)
 
 
-def receive_buffer(rate: float) -> int:
-    """Room for the radio to go on while Python is busy: 0.17 s, or more at low rates."""
-    return max(buffer_samples(0.17, rate), LEAST_RECEIVE_BUFFER)
+def receive_buffer(profile: Profile, ports: int) -> int:
+    """Room for the radio to go on while Python is busy, as when a radar screens its first echoes."""
+    seconds = np.clip(_RECEIVE_VALUES / (ports * profile.sample_rate), *_RECEIVE_SECONDS)
+    return max(buffer_samples(seconds, profile.sample_rate), LEAST_RECEIVE_BUFFER)
 
 
 def backoff_scale(backoff_db: object) -> float:

@@ -13,7 +13,9 @@ from majorcom.io.gap_bridge import GapBridge, Stamp
 from majorcom.profile import Profile
 
 from ..runtime.base import DONE, checked_profile
+from ..runtime.buffers import prefault
 from .base import (
+    BUSY_RATE,
     RX_CLIP_LEVEL,
     RadioEdge,
     buffer_samples,
@@ -74,6 +76,9 @@ class _Timeline(RadioEdge):
         if not self._left:
             return DONE
         if (bridge := self._bridge) is None:
+            if len(inputs) * self._rate > BUSY_RATE:
+                prefault(self.driver, inputs)
+                prefault(self, outputs)
             if start := self._device.start_time(self._run):
                 self._bridge = GapBridge(self._rate, start, RX_CLIP_LEVEL)
                 self._command(start)
@@ -137,7 +142,7 @@ class UsrpArraySource(gr.hier_block2):
         self.edge = _Timeline(device, self.usrp, ports, rate, limit)
         self.counts, self._ports = self.edge.counts, ports
         for port in range(ports):
-            self.usrp.set_min_output_buffer(port, receive_buffer(rate))
+            self.usrp.set_min_output_buffer(port, receive_buffer(profile, ports))
             self.connect((self.usrp, port), (self.edge, port), (self, port))
         self.message_port_register_hier_out("status")
         self.msg_connect(self.edge, "status", self, "status")

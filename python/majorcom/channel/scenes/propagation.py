@@ -12,7 +12,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.jit import kernel
-from majorcom._kernels.simd import WIDTH, interleave, load, scratch, splat, store
+from majorcom._kernels.simd import WIDTH, deinterleave, interleave, load, scratch, splat, store
 from majorcom.channel.scene import Scene
 from majorcom.channel.scenes.mover import Mover, phasors
 from majorcom.channel.scenes.targets import ReceiverSite, Target
@@ -34,10 +34,8 @@ def _analyse(window: Array, plan: Tables, work: Array, spectra: Array) -> None:
     for element in range(len(window)):
         for row in range(len(work)):
             at = 2 * row * WIDTH
-            real, imag = load(window, (element, at)), load(window, (element, at + WIDTH))
-            # Five perfect shuffles of 32 values restore them, so four undo one.
-            for _ in range(4):
-                real, imag = interleave(real, imag)
+            low, high = load(window, (element, at)), load(window, (element, at + WIDTH))
+            real, imag = deinterleave(low, high)
             store(work, (row, 0), real * scale)
             store(work, (row, 1), imag * scale)
         transform(work, False, plan, spectra[element])

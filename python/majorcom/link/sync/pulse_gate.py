@@ -19,7 +19,7 @@ from majorcom._kernels.simd import (
     float_pointer,
     load,
     padded,
-    prefetch_far,
+    prefetch,
     scratch,
     splat,
     store,
@@ -187,9 +187,9 @@ def scan(
             # stride divides `_AHEAD`, so that pulse is a look if this one is.
             row = _floats(rows[r] + 4 * (first + ahead))
             for i in range(0 if look else lead, near - 2 * guard * (not look) + WIDTH, WIDTH):
-                prefetch_far(row, i)
+                prefetch(row, i)
             for i in range(0, (floats - near + WIDTH) * look, WIDTH):
-                prefetch_far(row, lead - 2 * quiet_lead + i)
+                prefetch(row, lead - 2 * quiet_lead + i)
             if r % 2 == 0:
                 _filter(windows[r] + 4 * lead, windows[r + 1] + 4 * lead, taps, tones, r)
             window = _floats(windows[r])

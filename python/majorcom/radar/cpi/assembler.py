@@ -127,6 +127,12 @@ class CpiAssembler:
         self._write([row[:count] for row in rows])
         return count
 
+    def fill_silence(self, count: int) -> None:
+        """After whole PRIs: so many more that were not received."""
+        first = self.filled // self.profile.interval_samples
+        self._pris[first : first + count] = 0
+        self.filled += count * self.profile.interval_samples
+
     def take(self, count: int, keep: bool = True) -> Cpi:
         """The first `count` pulses of the current CPI, which must have come with their echoes.
 

@@ -23,7 +23,7 @@ from majorcom._kernels.simd import (
     aligned,
     load,
     padded,
-    prefetch_far,
+    prefetch,
     splat,
     store,
     transpose_tile,
@@ -83,8 +83,8 @@ def _filter(
         sums[:] = 0
         for n in range(count):
             # Each row is pages from the last, too far for the processor to guess.
-            prefetch_far(rows, (n + _AHEAD, 0, first))
-            prefetch_far(rows, (n + _AHEAD, 1, first))
+            prefetch(rows, (n + _AHEAD, 0, first))
+            prefetch(rows, (n + _AHEAD, 1, first))
             x, y = load(rows, (n, 0, first)) * factor, load(rows, (n, 1, first)) * factor
             store(tile, (n, 0), x)
             store(tile, (n, WIDTH), y)

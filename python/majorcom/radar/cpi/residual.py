@@ -15,7 +15,7 @@ from majorcom._kernels.simd import (
     WIDTH,
     add_up,
     load,
-    prefetch_far,
+    prefetch,
     scratch,
     splat,
     store,
@@ -96,8 +96,8 @@ def _add_products(fast: Array, slow: Array, first: int, samples: Array) -> None:
                     a, b = load(samples, (r, one, 0, n)), load(samples, (r, one, 1, n))
                     c, d = load(samples, (r, two, 0, n)), load(samples, (r, two, 1, n))
                     for part in range(2):
-                        prefetch_far(samples, (r, one + 2, part, n))
-                        prefetch_far(samples, (r, one + 3, part, n))
+                        prefetch(samples, (r, one + 2, part, n))
+                        prefetch(samples, (r, one + 3, part, n))
                     for m in range(len(slow)):
                         x, y = load(slow, (m, 0, n)), load(slow, (m, 1, n))
                         real, imag = splat(upper[m].real), splat(upper[m].imag)

@@ -58,7 +58,9 @@ def pulses_from_words(
         )
     table = steering_weights(profile, steer_degrees, correction).astype(np.complex64)
     tones = word_tones(words)
-    weights = table[tones, np.arange(profile.tx_antennas)] * word_phasors(words)
+    weights = table.T.take(tones + profile.tones * np.arange(profile.tx_antennas))
+    if profile.air_format > 1:
+        weights *= word_phasors(words)
     return Pulses(tones, weights, np.full(len(words), np.sin(np.radians(steer_degrees))))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
-from majorcom._kernels.simd import WIDTH, add_up, aligned, load, prefetch_far, splat, store
+from majorcom._kernels.simd import WIDTH, add_up, aligned, load, prefetch, splat, store
 from majorcom.radar.cpi.clutter_filter import combine
 
 _TILE = 16
@@ -29,8 +29,8 @@ def matched_sums(rows: Array, starts: Array, columns: Array, weights: Array, siz
         for n in range(len(rows)):
             end = min(first + _TILE, len(starts))
             for v in range(first, end):
-                prefetch_far(rows, (n + _AHEAD, 0, starts[v]))
-                prefetch_far(rows, (n + _AHEAD, 1, starts[v]))
+                prefetch(rows, (n + _AHEAD, 0, starts[v]))
+                prefetch(rows, (n + _AHEAD, 1, starts[v]))
                 store(row, (v - first, 0), load(rows, (n, 0, starts[v])))
                 store(row, (v - first, 1), load(rows, (n, 1, starts[v])))
             for j in range(columns.shape[1]):
@@ -63,8 +63,8 @@ def predict(
     for n in range(len(rows)):
         real = imag = power = splat(np.float32(0))
         for v in range(len(starts)):
-            prefetch_far(rows, (n + _AHEAD, 0, starts[v]))
-            prefetch_far(rows, (n + _AHEAD, 1, starts[v]))
+            prefetch(rows, (n + _AHEAD, 0, starts[v]))
+            prefetch(rows, (n + _AHEAD, 1, starts[v]))
             a, b = combine(weights, columns, n, 0, columns.shape[1], responses, v * WIDTH)
             store(echo, (n, 0, v * WIDTH), a)
             store(echo, (n, 1, v * WIDTH), b)

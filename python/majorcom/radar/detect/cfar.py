@@ -16,6 +16,7 @@ from scipy.ndimage import uniform_filter1d
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
+from majorcom.dsp.order_statistic import column_medians
 from majorcom.profile import Profile
 
 CANDIDATE = 0.68
@@ -76,8 +77,7 @@ def window_levels(power: Array, width: int) -> Array:
     The median over Doppler ignores them. It is averaged over `width` delays and over the beams,
     unless one beam stands out by more than chance.
     """
-    middle = len(power) // 2
-    medians = np.partition(power, middle, axis=0)[middle] / math.log(2)
+    medians = column_medians(power) / math.log(2)
     smooth = uniform_filter1d(medians, width, axis=1, output=float, mode="reflect")
     chance = 1 + _CHANCE_SIGMAS / math.sqrt(len(power))
     return np.maximum(smooth.mean(axis=0), smooth.max(axis=0) / chance)

@@ -20,7 +20,7 @@ from majorcom._kernels.simd import (
     interleave,
     load,
     padded,
-    prefetch_far,
+    prefetch,
     scratch,
     splat,
     store,
@@ -80,9 +80,9 @@ def _compress(
                         if row >= interval:
                             row, pulse = row - interval, n + 1
                         # Too many rows are read at once for the processor to guess them.
-                        prefetch_far(samples, (r, row, k & 1, n + _AHEAD))
+                        prefetch(samples, (r, row, k & 1, n + _AHEAD))
                         if delay > 0:
-                            prefetch_far(samples, (r, delay - 1, k & 1, n + _AHEAD))
+                            prefetch(samples, (r, delay - 1, k & 1, n + _AHEAD))
                             u -= load(samples, (r, delay - 1, 0, n))
                             v -= load(samples, (r, delay - 1, 1, n))
                         x, y = load(samples, (r, row, 0, pulse)), load(samples, (r, row, 1, pulse))

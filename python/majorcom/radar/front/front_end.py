@@ -132,6 +132,10 @@ class FrontEnd:
         return self._self_align and self._aligner.lost and not self._ended
 
     @property
+    def _skips(self) -> bool:
+        return self.skipping and not self._waiting
+
+    @property
     def _guard(self) -> int:
         return _GUARD * self._self_align
 
@@ -194,7 +198,8 @@ class FrontEnd:
             else:
                 until = self._sample(end if end <= self._log.end else self._overdue(end))
                 self._echoes.forget(self._sample(self._cursor - self._aligner.probe_pulses))
-                used += self._echoes.fill([row[used:] for row in rows], until)
+                take = self._echoes.skip if self._skips else self._echoes.fill
+                used += take([row[used:] for row in rows], until)
                 if self._echoes.end < until:
                     break
                 if end > self._log.end and not self._aligner.slipped:
@@ -216,7 +221,7 @@ class FrontEnd:
         """Judge the block from the cursor to `end`, and pass on what it holds."""
         first, self._cursor = self._cursor, end
         self._log.forget(min(self._given, max(self._aligner.oldest, end - self._aligner.reach)))
-        if self._sample(end) <= self._echoes.start or (self.skipping and not self._waiting):
+        if self._sample(end) <= self._echoes.start or self._skips:
             return
         block = self._echoes.read(self._sample(first), end - first)
         # Samples that are not finite only make their PRIs invalid.
@@ -257,23 +262,20 @@ class FrontEnd:
     def _give(self, first: int, pris: Array, passed: Array, epoch: int) -> None:
         self._give_silence(first)
         self._epoch = epoch
-        self._pass_on(blanked(pris, ~passed))
+        self._give_pulses(pris.shape[1])
+        self._assembler.fill([row.reshape(-1) for row in blanked(pris, ~passed)])
 
     def _give_silence(self, end: int) -> None:
-        while (count := min(end - self._given, self._block)) > 0:
-            shape = (self._profile.tx_antennas, count, self._interval)
-            self._pass_on(np.zeros(shape, np.complex64))
+        if end > self._given:
+            self._give_pulses(count := end - self._given)
+            self._assembler.fill_silence(count)
 
-    def _pass_on(self, pris: Array) -> None:
-        assembler, end = self._assembler, self._given + pris.shape[1]
+    def _give_pulses(self, count: int) -> None:
+        assembler, end = self._assembler, self._given + count
         if self._given == self._base:
             delay = self._origin / self._profile.sample_rate
             assembler.calibrate(NulledChains.of(self._calibration, delay, self._cleaner.nulls))
         assembler.push(self._log.read(self._given, end))
-        rows = [row.reshape(-1) for row in pris]
-        while len(rows[0]):
-            used = assembler.fill(rows)
-            rows = [row[used:] for row in rows]
         self._given = end
 
     def drain(self) -> bool:

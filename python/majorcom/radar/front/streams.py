@@ -62,6 +62,12 @@ class EchoBuffer:
         self.end += count
         return count
 
+    def skip(self, rows: Samples, until: int) -> int:
+        """As `fill`, but these samples and all before them are forgotten."""
+        count = min(max(until - self.end, 0), len(rows[0]))
+        self.start = self.end = self._first = self.end + count
+        return count
+
     def read(self, start: int, pris: int) -> Stretch:
         """A view, not to be written to, where all of it is held."""
         end = start + pris * self._interval

@@ -4,39 +4,29 @@ A row holds one PRI's gate as alternating I and Q, chip after chip and antenna a
 is one chip of one antenna.
 """
 
-from typing import Any
-
 import numpy as np
 
 from majorcom._kernels.arrays import Array
-from majorcom._kernels.jit import inline, kernel
+from majorcom._kernels.jit import kernel
 from majorcom._kernels.simd import (
     WIDTH,
     add_up,
     aligned,
-    interleave,
+    deinterleave,
     load,
-    prefetch_far,
+    prefetch,
     splat,
     store,
     transpose_tile,
     where_greater,
 )
 
-STRIP = 4 * WIDTH
+STRIP = 2 * WIDTH
 """The floats of a row whose sums are held in registers. A row is a whole number of strips."""
 _AHEAD = 2
 """The rows by which prefetching runs ahead."""
-_TILE = 128
+_TILE = 192
 """The pulses whose strips fit the first cache."""
-
-
-@inline
-def _split(low: Any, high: Any) -> tuple[Any, Any]:
-    """The even and the odd floats of two vectors: five perfect shuffles would restore them."""
-    for _ in range(4):
-        low, high = interleave(low, high)
-    return low, high
 
 
 @kernel(
@@ -56,9 +46,9 @@ def sum_chips(
     for n in range(len(rows)):
         total = zeros = zero
         for t in range(0, rows.shape[1], 2 * WIDTH):
-            prefetch_far(rows, (n + _AHEAD, t))
-            prefetch_far(rows, (n + _AHEAD, t + WIDTH))
-            x, y = _split(load(rows, (n, t)), load(rows, (n, t + WIDTH)))
+            prefetch(rows, (n + _AHEAD, t))
+            prefetch(rows, (n + _AHEAD, t + WIDTH))
+            x, y = deinterleave(load(rows, (n, t)), load(rows, (n, t + WIDTH)))
             size = where_greater(x, zero, x, zero - x) + where_greater(y, zero, y, zero - y)
             total, zeros = total + size, zeros + where_greater(size, zero, zero, one)
         survey[0, n], survey[1, n] = add_up(total), add_up(zeros)
@@ -86,7 +76,7 @@ def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> Non
 
     The entries of a tile are sorted by their column, so that each sum is stored once in a tile.
     """
-    size, parts = len(sums), np.empty((8, WIDTH), np.float32)
+    size = len(sums)
     pulses, factors = np.empty((size, _TILE), np.uint32), np.empty((size, _TILE), np.complex64)
     for first in range(0, len(rows), _TILE):
         end, counts = min(first + _TILE, len(rows)), np.zeros(size, np.uint32)
@@ -102,20 +92,13 @@ def add_matched(rows: Array, columns: Array, weights: Array, sums: Array) -> Non
             for i in range(size):
                 for n in range(first + i, end, size):
                     for v in range(0, STRIP, WIDTH):
-                        prefetch_far(rows, (n + _TILE * last, (0 if last else t + STRIP) + v))
-                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(np.float32(0))
+                        prefetch(rows, (n + _TILE * last, (0 if last else t + STRIP) + v))
+                a0 = a1 = b0 = b1 = splat(np.float32(0))
                 for entry in range(counts[i]):
                     pulse, weight = pulses[i, entry], factors[i, entry]
                     a, b = splat(weight.real), splat(weight.imag)
                     x0, x1 = load(rows, (pulse, t)), load(rows, (pulse, t + WIDTH))
-                    x2, x3 = load(rows, (pulse, t + 2 * WIDTH)), load(rows, (pulse, t + 3 * WIDTH))
-                    a0, a1, a2, a3 = a0 + a * x0, a1 + a * x1, a2 + a * x2, a3 + a * x3
-                    b0, b1, b2, b3 = b0 + b * x0, b1 + b * x1, b2 + b * x2, b3 + b * x3
-                for v, part in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
-                    store(parts, v, part)
-                for v in range(0, 4, 2):
-                    ax, ay = _split(load(parts, v), load(parts, v + 1))
-                    bx, by = _split(load(parts, v + 4), load(parts, v + 5))
-                    real, imag = (i, 0, (t + v * WIDTH) // 2), (i, 1, (t + v * WIDTH) // 2)
-                    store(sums, real, load(sums, real) + ax + by)
-                    store(sums, imag, load(sums, imag) + ay - bx)
+                    a0, a1, b0, b1 = a0 + a * x0, a1 + a * x1, b0 + b * x0, b1 + b * x1
+                (ax, ay), (bx, by) = deinterleave(a0, a1), deinterleave(b0, b1)
+                store(sums, (i, 0, t // 2), load(sums, (i, 0, t // 2)) + ax + by)
+                store(sums, (i, 1, t // 2), load(sums, (i, 1, t // 2)) + ay - bx)
