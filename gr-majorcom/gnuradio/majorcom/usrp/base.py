@@ -47,7 +47,7 @@ def buffer_samples(seconds: float, rate: float) -> int:
 
 
 def receive_buffer(profile: Profile, ports: int) -> int:
-    """Room for the radio to go on while Python is busy, as when a radar screens its first echoes."""
+    """Room for the radio to go on while Python is busy, as with a radar's first echoes."""
     seconds = np.clip(_RECEIVE_VALUES / (ports * profile.sample_rate), *_RECEIVE_SECONDS)
     return max(buffer_samples(seconds, profile.sample_rate), LEAST_RECEIVE_BUFFER)
 
