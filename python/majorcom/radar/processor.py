@@ -42,6 +42,7 @@ _MAX_PAIRED_VALUES = 1 << 22
 _MAX_BACKLOG_VALUES = 1 << 23
 _MAX_BACKLOG = 8
 """The CPIs that a live radar may owe end at either limit. They ride out a pause of its threads."""
+_LONG_INTERVALS = "an interval of 0.25 s with a max_range"
 
 _log = logging.getLogger(__name__)
 
@@ -282,7 +283,7 @@ class RadarProcessor:
     def _announce_drops(self) -> None:
         if self.dropped > self._announced:
             self._announced = self.dropped
-            advice = "a longer step or a smaller window" if self._long else "a window (max_range)"
+            advice = "a longer step or a smaller window" if self._long else _LONG_INTERVALS
             _log.warning(
                 f"the radar could not keep up, and has skipped {self.dropped} interval(s); "
                 f"{advice} would cost less"

@@ -8,7 +8,7 @@ import scipy.fft
 
 from majorcom import Codebook, EchoSimulator, RadarProcessor, Scene, Synthesizer, Target
 from majorcom.profile import load_profile
-from support.echoes import C, noisy
+from support.echoes import C, noisy, plain_echoes
 
 PULSES, INTERVALS = 256, 6
 
@@ -133,3 +133,22 @@ def test_leakage_that_is_plainly_elsewhere_is_reported(delay, caplog):
 def test_a_reflector_is_not_taken_for_misplaced_leakage(caplog):
     run(*capture(leakage=0, clutter=30)[:3])
     assert not caplog.text
+
+
+@pytest.mark.parametrize("self_align", [False, True])
+@pytest.mark.parametrize(("name", "leakage"), [("usrp4", 30), ("usrp4", 10), ("b210", 10)])
+@pytest.mark.parametrize("cells", [0.8, 1.5])
+def test_someone_near_is_neither_a_slip_nor_wander(name, leakage, cells, self_align, caplog):
+    profile, rng = load_profile(name), np.random.default_rng(0)
+    words = Codebook(profile).random_words(3 * 1024, rng)
+    velocity = cells * C / (2 * profile.center_frequency * 1024 * profile.pulse_interval)
+    sent = Synthesizer(profile).process(words)
+    echoes = plain_echoes(profile, words, [(12, velocity, 10, 1)])[:, : sent.shape[1]]
+    processor = RadarProcessor(profile, 1024, false_alarms=1e-4, self_align=self_align)
+    processor.push_words(words)
+    reports = processor.process(noisy(echoes + leakage * sent, 0, rng)) + processor.flush()
+    assert len(reports) == 3 and not caplog.text
+    # With self-alignment the mover also pulls range zero.
+    assert errors(profile, reports, Target(12, velocity)).max() < (0.1 if self_align else 0.02)
+    # What strays before the leakage has first been found may be out of step, and is left out.
+    assert np.ptp([report.detections[0].snr_db for report in reports[self_align:]]) < 1

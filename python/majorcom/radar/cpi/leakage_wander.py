@@ -5,6 +5,9 @@ alone, and g p would make ghosts. Least squares on the leakage's samples gives g
 with some of any target that overlaps the leakage. So its real part (gain) and imaginary part
 (phase) are each smoothed by a Wiener filter, which passes only what is plainly wander: well above
 the noise, and at both signs of Doppler. Leakage that is steady leaves the samples untouched.
+
+A mover within a few cells of zero Doppler is on both sides of it too. But it has another shape than
+p, so the slow part of g then also shows in what is orthogonal to p.
 """
 
 import numpy as np
@@ -41,6 +44,12 @@ _SKIRT = 0.01
 """The share of a slow mover's power that the taper and smoothing carry to the other side."""
 _MOST_WANDER = 0.2
 """The RMS of g. If it is more, what was fitted is no static echo."""
+_SLOW_CELLS = 3
+_UNLIKE = 0.03
+"""Of the slow wander's energy: so much in another shape than the leakage's is a mover's."""
+_CHANCE_SIGMAS = 4
+_IMPROPER = 10
+"""The phase's power over the gain's that shows an oscillator, where the shape is too faint."""
 
 
 def pulse_gains(products: Array) -> Array:
@@ -48,14 +57,16 @@ def pulse_gains(products: Array) -> Array:
     return (products[:, 0] + 1j * products[:, 1]) / (products[:, 2].mean() or 1)
 
 
-def smooth_wander(gains: Array) -> Array:
+def smooth_wander(gains: Array, slow_mover: bool = False) -> Array:
     """The part of the measured gains that is the leakage's own, as complex64."""
     count = len(gains)
     spectrum = fft.fft(gains * taper(np.ones(count)))
     mirrored = np.roll(spectrum[::-1], 1).conj()
     parts = (spectrum, mirrored, (spectrum + mirrored) / 2, (spectrum - mirrored) / 2)
     own, mirror, *powers = uniform_filter1d(np.abs(parts) ** 2, SMOOTHING, mode="wrap")
-    mover = np.where(np.maximum(own, mirror) > ONE_SIDED * np.minimum(own, mirror), own + mirror, 0)
+    one_sided = np.maximum(own, mirror) > ONE_SIDED * np.minimum(own, mirror)
+    one_sided[np.arange(-_SLOW_CELLS, _SLOW_CELLS + 1)] |= slow_mover
+    mover = np.where(one_sided, own + mirror, 0)
     # A mover gives the gain and the phase a quarter of its power each.
     floor = np.median(powers, axis=1).min() + mover / 4
     floor += _SKIRT * maximum_filter1d(mover, 2 * SMOOTHING + 1, mode="wrap")
@@ -72,6 +83,24 @@ def smooth_wander(gains: Array) -> Array:
             passed = np.interp(np.arange(count) / 2, np.arange(count), passed)
             out[:] = fft.idct(fft.dct(measured) * passed)
     return wander * np.float32(np.mean(np.abs(wander) ** 2) < _MOST_WANDER**2)
+
+
+def _is_slow_mover(
+    rows: Array, echo: Array, gains: Array, model: tuple[Array, Array], inverse: Array
+) -> bool:
+    """Whether a mover causes the slow part of `gains`. It overwrites `rows`, the echo's samples."""
+    count, starts = len(gains), np.arange(0, rows.shape[2], WIDTH)
+    slow = fft.idct(fft.dct(gains)[: 2 * _SLOW_CELLS], n=count)
+    share = np.vdot(slow, slow).real / count
+    subtract(rows, starts, echo, (1 + gains).astype(np.complex64), rows)
+    turned = model[0], (model[1] * slow[:, None] / share**0.5).astype(np.complex64)
+    sums = as_complex(matched_sums(rows, starts, *turned, len(inverse))).astype(complex)
+    rank = np.vdot(inverse, gram_matrix(*turned, len(inverse))).real
+    along, left = (np.einsum("nij,nij->", each, each, dtype=float) for each in (echo, rows))
+    noise = left * rank / count
+    chance = _CHANCE_SIGMAS * noise / (rank * rows.shape[2]) ** 0.5
+    doubt = -chance if np.var(slow.imag) > _IMPROPER * np.var(slow.real) else chance
+    return bool(np.vdot(sums, inverse @ sums).real - noise + doubt > _UNLIKE * share * along)
 
 
 def remove_wander(profile: Profile, cpi: Cpi, weights: Array, valid: Array, scale: float) -> bool:
@@ -99,13 +128,17 @@ def remove_wander(profile: Profile, cpi: Cpi, weights: Array, valid: Array, scal
     if power[early].max(initial=0) < _ONSET_SHARE * power.max():
         return False
     echo, gains = follow(near, leakage)
-    wander = smooth_wander(gains)
+    wander, slow_mover = smooth_wander(gains), False
+    if wander.any():
+        rows = pris.reshape(len(pris), 2, -1, WIDTH).take(near // WIDTH, axis=2).reshape(echo.shape)
+        if slow_mover := _is_slow_mover(rows, echo, gains, model, inverse):
+            wander = smooth_wander(gains, slow_mover)
     if not wander.any():
         return False
     subtract(pris, near, echo, wander, pris)
     for _ in range(_REFITS):
         echo, gains = follow(near, responses(near))
-        earlier, wander = wander, smooth_wander(gains + wander)
+        earlier, wander = wander, smooth_wander(gains + wander, slow_mover)
         subtract(pris, near, echo, wander - earlier, pris)
     if len(far) and wander.any():
         # An oscillator's wander is in the clutter too, and that of the leakage's own path is not.

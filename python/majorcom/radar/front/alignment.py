@@ -95,7 +95,7 @@ class Aligner:
         self.lost = self.follows = self_align
         self._measured = 0.0
         self._usual: float | None = None
-        self._seen = self._next_search = self._pause = self._turns = 0
+        self._seen = self._moved = self._next_search = self._pause = self._turns = 0
         self._told = False
 
     @property
@@ -131,6 +131,11 @@ class Aligner:
             passed, steady = self._in_step(self.leakage, found, first, len(every))
             if steady:
                 self.lost = self._told = False
+                loud = block.start >= self._moved and (found.audible > found.in_step).any()
+                if loud and self._refresh(block):
+                    # The leakage is where it has been since before the block, so a mover is near.
+                    passed = _in_block(found.audible, found.first - first, len(every))
+                    return Verdict(passed if self.follows else every, epoch)
                 due = block.end - self._measured > _REFRESH * self._profile.sample_rate
                 # Where pulses strayed, they explain the drift.
                 drifted = found.drifted and passed.all()
@@ -141,7 +146,8 @@ class Aligner:
             return Verdict(every, epoch)
         self.lost = self.follows
         if new := self._search(block):
-            moved = self._settle(*new)
+            if moved := self._settle(*new):
+                self._moved = block.end
             return Verdict(passed if moved else every, epoch, again=moved)
         if self._self_align or (self.follows and passed.any()):
             return Verdict(passed, epoch)
@@ -156,14 +162,12 @@ class Aligner:
         self, leakage: Leakage, found: Comparison, first: int, count: int
     ) -> tuple[Array, bool]:
         """Which of `count` PRIs hold the leakage, and whether it is still there at their end."""
-        passed, places = np.ones(count, bool), np.flatnonzero(found.in_step & found.heard)
-        if not len(places):
-            return ~passed, False
+        if not len(places := np.flatnonzero(found.in_step & found.heard)):
+            return np.zeros(count, bool), False
         last = found.first + int(places[-1])
         self._seen = leakage.window + (last + 1) * self._profile.interval_samples
         self.oldest = last - self.probe_pulses
-        muted = np.flatnonzero(~found.in_step) + found.first - first
-        passed[muted[(muted >= 0) & (muted < count)]] = False
+        passed = _in_block(found.in_step, found.first - first, count)
         return passed, not found.heard[places[-1] + 1 :].any()
 
     def _latest(self, block: Stretch, since: int) -> Stretch | None:
@@ -302,6 +306,13 @@ class Aligner:
                 "move the antennas closer, until the receiver hears the transmitter"
             )
         self._warnings.warn(text + ". The radar is blind until it is found" * self._self_align)
+
+
+def _in_block(mask: Array, first: int, count: int) -> Array:
+    """A mask that begins with PRI `first`, for `count` PRIs from 0; true where it says nothing."""
+    passed, muted = np.ones(count, bool), np.flatnonzero(~mask) + first
+    passed[muted[(muted >= 0) & (muted < count)]] = False
+    return passed
 
 
 def _is_coupling(leakage: Leakage) -> bool:

@@ -38,6 +38,8 @@ _STRAY = 4
 """Times the usual misfit: noise and targets do not reach it."""
 _LEAST_STRAY = 0.02
 """Of the leakage's energy: the misfit of a slip of a tenth of a sample."""
+_SILENT = 0.05
+"""Of that energy. A near mover may make pulses stray, but hardly leaves so little of several."""
 _DRIFT = 0.005
 """Of the leakage's energy: 4 degrees of phase, or a twentieth of a sample."""
 _NEIGHBOURS = 4
@@ -77,6 +79,7 @@ class Comparison(NamedTuple):
     Attributes:
         heard: whether each was sent and received, and so says anything.
         in_step: false for those that stray from the prediction, and their neighbours.
+        audible: false only for those of them that hold little but noise.
         present: on the whole, it is there.
         drifted: on the whole, it has changed by more than noise explains.
         misfit: as in `Leakage`.
@@ -85,6 +88,7 @@ class Comparison(NamedTuple):
     first: int
     heard: Array
     in_step: Array
+    audible: Array
     present: bool
     drifted: bool
     misfit: float
@@ -141,6 +145,10 @@ def _predict(pulses: Pulses, gains: Array) -> Array:
 def _is_present(product: float, energy: float, noise: float) -> bool:
     """From a prediction's real product with its errors, its energy, and one value's misfit."""
     return bool(energy + product > _LEAST_MATCH * energy and energy > _SIGNIFICANT * noise)
+
+
+def _widened(stray: Array) -> Array:
+    return scipy.ndimage.maximum_filter1d(stray, 2 * _NEIGHBOURS + 1) if stray.any() else stray
 
 
 def _likely(evidence: Array, margin: float) -> Array:
@@ -216,15 +224,20 @@ class LeakageMeter:
         if not (heard := np.isfinite(misfits)).any():
             return None
         stray = misfits > max(_STRAY * leakage.misfit, _LEAST_STRAY * leakage.energy)
-        if stray.any():
-            stray = scipy.ndimage.maximum_filter1d(stray, 2 * _NEIGHBOURS + 1)
+        audible = in_step = ~_widened(stray) & _likely(gained, _STRAY * leakage.misfit)
+        if not in_step.all():
+            powers = np.nan_to_num(gained + misfits)
+            powers = scipy.ndimage.uniform_filter1d(powers, 2 * _NEIGHBOURS + 1)
+            silent = powers < leakage.misfit + _SILENT * leakage.energy
+            audible = in_step | ~_widened(_widened(silent))
         # Each tone's gain, fitted again, takes this much of the misfit; noise gives one pulse's.
         change = np.sum(np.abs(products[energies > 0]) ** 2 / energies[energies > 0])
         misfits, rank = misfits[heard], math.floor(_USUAL_QUANTILE * heard.sum())
         return Comparison(
             first,
             heard,
-            ~stray & _likely(gained, _STRAY * leakage.misfit),
+            in_step,
+            audible,
             _is_present(products.sum().real, energies.sum(), misfits.mean() / len(gains)),
             bool(change > _DRIFT * energies.sum() + _STRAY * leakage.misfit),
             float(np.partition(misfits, rank)[rank]),
