@@ -39,7 +39,7 @@ from majorcom.radar.workers import Workers
 
 _MAX_PAIRED_VALUES = 1 << 22
 """Larger CPIs are searched one at a time, to save memory."""
-_MAX_BACKLOG_VALUES = 1 << 23
+_MAX_BACKLOG_VALUES = 1 << 22
 _MAX_BACKLOG = 8
 """The CPIs that a live radar may owe end at either limit. They ride out a pause of its threads."""
 _LONG_INTERVALS = "an interval of 0.25 s with a max_range"

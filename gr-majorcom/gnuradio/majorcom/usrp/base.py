@@ -28,9 +28,9 @@ RX_CLIP_LEVEL = 0.999
 BUSY_RATE = 5e6
 """Samples a second over all antennas. Fewer leave most of a core free."""
 LEAST_RECEIVE_BUFFER = 1 << 21
-_RECEIVE_SECONDS = (0.17, 0.4)
-_RECEIVE_VALUES = 20e6
-"""Over all ports: 160 MB, if that holds between those two times."""
+_RECEIVE_SECONDS = (0.12, 0.4)
+_RECEIVE_VALUES = 12e6
+"""Over all ports: 96 MB, if that lasts for a time between those two."""
 _WATCH_STEPS = 20
 _RATE_TOLERANCE = 1e-9
 """Relative. Only rounding may pass, since any other rate moves the tones and the pulses."""

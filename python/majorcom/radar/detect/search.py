@@ -1,9 +1,11 @@
 """From one CPI's samples to its detections and its map."""
 
+import functools
 import math
 
 import numpy as np
 
+from majorcom._kernels.arrays import Array
 from majorcom._kernels.simd import scratch
 from majorcom.profile import SPEED_OF_LIGHT, Profile
 from majorcom.radar.cpi.assembler import Cpi
@@ -28,21 +30,24 @@ class Searcher:
     """
 
     def __init__(self, profile: Profile, pulses: int) -> None:
-        self._profile = profile
+        self._profile, self._pulses = profile, pulses
         self.memory: tuple[int, Memory | None] = (0, None)
-        # Reused, since fresh pages would cost more than the transposition that fills them.
-        rows = 2 * profile.interval_samples
-        self._samples = scratch((rows * profile.tx_antennas * row_length(pulses),))
-        self._power = scratch((rows * pulses,))
+
+    @functools.cached_property
+    def _room(self) -> tuple[Array, Array]:
+        """For the samples and the map: fresh pages would cost more than filling them does."""
+        profile, rows = self._profile, 2 * self._profile.interval_samples
+        samples = scratch((rows * profile.tx_antennas * row_length(self._pulses),))
+        return samples, scratch((rows * self._pulses,))
 
     def search(self, cpi: Cpi, settings: Settings) -> Report:
         """The report, without tracks, of a CPI whose samples it overwrites."""
-        profile = self._profile
-        residual = Residual(profile, cpi, settings.keep_static, self._samples)
+        profile, (samples, power) = self._profile, self._room
+        residual = Residual(profile, cpi, settings.keep_static, samples)
         if not residual.usable:
             return Report(cpi.number, cpi.time, [], [], None)
         model, count = EchoModel(profile, cpi, residual, settings.narrowband), residual.count
-        power = self._power[: 2 * count * profile.interval_samples].reshape(-1, 2 * count)
+        power = power[: 2 * count * profile.interval_samples].reshape(-1, 2 * count)
         detector = Detector(model, residual, power, settings.all_angles, settings.false_alarms)
         measured = None
         if settings.measured:
