@@ -1,4 +1,4 @@
-"""Time and peak memory of tx, channel, rx and radar for a file and for one ten times as long.
+"""Time and peak memory of the commands on recordings, for a file and one ten times as long.
 
     .venv/bin/python scripts/measure_scaling.py [BYTES]
 
@@ -16,8 +16,11 @@ COMMANDS = {
     "tx": "tx in sent",
     "channel": "channel sent heard --snr=-5 --carrier-ppm 20 --clock-ppm -20",
     "rx": "rx heard out",
+    "channel --movers": "channel sent heard --snr 10 --model rician --movers room",
+    "sense": "sense heard --interval 0.05 --spectrogram walk.png --plan plan.png",
     "channel --scene": "channel sent heard --scene example",
     "radar": "radar sent heard",
+    "radar --interval": "radar sent heard --interval 0.05 --max-velocity 80 --spectrogram a.png",
 }
 
 
