@@ -1,7 +1,7 @@
 """Measures the figures of the radar's pages: .venv/bin/python scripts/measure_radar.py [NAME...]
 
 Echoes come from the plain sum over path delays in tests/support, not from the scene simulator,
-except where a line says so. All of it takes about fifteen minutes on one core.
+except where a line says so. All of it takes about an hour on one core.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from majorcom.channel.echo import EchoSimulator
 from majorcom.channel.scene import Scene, Target
 from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.synthesizer import Synthesizer
-from majorcom.profile import load_profile
+from majorcom.profile import MCS_NAMES, load_profile
 from majorcom.radar.processor import RadarProcessor
 from support import echoes, objects, radar
 
@@ -105,7 +105,7 @@ def data(rng):
 
 
 def schemes(rng):
-    for mcs, payload in itertools.product(("far", "normal", "quick", "fast"), radar.PAYLOADS[1:]):
+    for mcs, payload in itertools.product(MCS_NAMES, radar.PAYLOADS[1:]):
         profile = radar.USRP4.replace(air_format=2, mcs=mcs)
         mean, peak = radar.sidelobes_db(payload, 1024, 40, rng, profile)
         rate = radar.detection_rate(payload, 14.5, 1024, 100, np.random.default_rng(1), profile)

@@ -1,6 +1,6 @@
 """Runs the `usrp_joint` example on the tests' virtual USRP, in real time.
 
-    .venv/bin/python scripts/radio_joint.py [--seconds 60] [--rate 12.5e6] [--window] [KEY=VALUE ...]
+    .venv/bin/python scripts/radio_joint.py [--seconds 60] [--rate 12.5e6] [--window] [KEY=VALUE]
 
 The exit status is 1 unless it searched 99% of its intervals with no underflow or overflow. It needs
 `scripts/setup --dev`, and a quiet machine.
