@@ -40,7 +40,7 @@ def resumption(receiver, pause, began):
     return resumed - began
 
 
-def measure(profile, address, keep_static=False):
+def measure(profile, address):
     """Whether both limits were kept."""
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     import pmt
@@ -49,7 +49,7 @@ def measure(profile, address, keep_static=False):
 
     graph, reports = RadioGraph(profile, address), blocks.message_debug()
     receiver = majorcom.Receiver(profile)
-    radar = majorcom.Radar(profile, 4096, keep_static=keep_static, live=True)
+    radar = majorcom.Radar(profile, 4096, false_alarms=1e-5, live=True)
     graph.send_file(majorcom.example_file(), 100, 1 << 20)
     graph.read_samples(receiver)
     graph.read_samples(radar, 1)

@@ -170,3 +170,36 @@ def test_the_radar_keeps_its_range_through_a_stall_and_unlock(make):
     finally:
         top.stop()
         top.wait()
+
+
+def test_the_transmitter_leaves_out_the_frames_of_a_stall_and_keeps_their_packets():
+    profile = load_profile(slow_profile("lab1"))
+    top = RadioGraph(profile, usrp(target=TARGET, delay=0, buffer=0.3))
+    receiver, radar = majorcom.Receiver(profile), majorcom.Radar(profile, 512, live=True)
+    top.send_file(majorcom.example_file(), 100, 1000)
+    top.read_samples(receiver)
+    top.read_words(radar)
+    top.read_samples(radar, 1)
+    top.transmit(0, 6, "", "")
+    top.listen(0, "radar", 0, "")
+    top.start()
+    try:
+        wait_until(lambda: receiver.state.packets_ok)
+        stall(2.5)
+        wait_until(lambda: top.transmitter.skipped and top.edges["RX"].counts["overflows"])
+        since = top.seconds("TX") + 0.1
+
+        def placed():
+            found = radar.report.detections if radar.report else []
+            return any(
+                d.time_s > since and abs(d.range_m - RANGE) < 0.1 * SAMPLE_METRES for d in found
+            )
+
+        wait_until(placed)
+        before = receiver.state.packets_ok
+        wait_until(lambda: receiver.state.packets_ok > before)
+    finally:
+        top.stop()
+        top.wait()
+    made = top.transmitter.pulses * profile.pulse_interval
+    assert top.seconds("TX") > made + 0.5

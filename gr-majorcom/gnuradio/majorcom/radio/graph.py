@@ -98,7 +98,7 @@ class RadioGraph(gr.top_block):
     def seconds(self, side: str) -> float:
         """Of samples that have been handed to the radio, or have come from it."""
         edge = self.edges[side]
-        samples: int = edge.nitems_read(0) if side == "TX" else edge.nitems_written(0)
+        samples: int = edge.position if side == "TX" else edge.nitems_written(0)
         return samples / self.profile.sample_rate
 
     def run_watched(self, enough: Callable[[], bool]) -> None:

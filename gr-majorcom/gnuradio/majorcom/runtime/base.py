@@ -19,7 +19,7 @@ from . import lifecycle
 from .buffers import buffer_view
 from .ports import MessagePorts
 from .run import Run
-from .wiring import has_ended
+from .wiring import Edge, has_ended
 
 DONE = -1
 PRODUCED = -2
@@ -74,6 +74,7 @@ class Block(MessagePorts):
         self._kinds = [[np.dtype(kind) for kind in ports] for ports in (inputs, outputs)]
         self._run: Run | None = None
         self._upstream: dict[int, Any] = {}
+        self._streams: Sequence[Edge] = ()
         self._is_open = self._flushed = self._ran_out = False
         self.is_source = bool(outputs and not inputs)
         self.working = False
@@ -151,6 +152,7 @@ class Block(MessagePorts):
         with self.guard():
             wiring = run.join(self)
             self.wire_messages(wiring)
+            self._streams = wiring.streams
             self._upstream = {
                 e.target_port: e.source.detail() for e in wiring.streams if e.target is self.gateway
             }
@@ -184,7 +186,7 @@ class Block(MessagePorts):
 
     def leave(self, failed: bool) -> None:
         """Close, and let go of the other blocks."""
-        self._is_open, self._upstream = False, {}
+        self._is_open, self._upstream, self._streams = False, {}, ()
         try:
             self.close(failed)
         finally:

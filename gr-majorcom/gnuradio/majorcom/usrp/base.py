@@ -142,6 +142,11 @@ class RadioEdge(Block):
         self._watchdog: threading.Thread | None = None
         self.add_output_port("status")
 
+    @property
+    def position(self) -> int:
+        """The number of its next input sample, counted with any that were never made."""
+        return int(self.nitems_read(0))
+
     def count(self, **amounts: int) -> None:
         for name, amount in amounts.items():
             if amount and not self.counts[name] and self._faults[name]:

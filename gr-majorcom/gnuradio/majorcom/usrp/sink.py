@@ -14,6 +14,7 @@ from majorcom.errors import InputError, MajorcomError
 from majorcom.io.gap_bridge import MAX_GAP_SECONDS, Stamp, seconds_between
 from majorcom.profile import Profile
 
+from ..link.transmitter import Transmitter
 from ..runtime.base import checked_profile
 from .base import TX_CLIP_LEVEL, RadioEdge, backoff_scale, buffer_samples
 from .device import UsrpDevice, checked_device, set_port_gain
@@ -47,7 +48,7 @@ _EVENTS = {
 
 @dataclass
 class _Burst:
-    """`first` is its first sample's number in the input, and `offset` that in the output."""
+    """`first` is its first sample's number on the grid, and `offset` that in the output."""
 
     first: int
     offset: int
@@ -74,7 +75,24 @@ class _Feeder(RadioEdge):
     def begin_stream(self) -> None:
         self._start: Stamp | None = None
         self._burst: _Burst | None = None
-        self._lead = _LEAST_LEAD
+        self._lead, self._broke = _LEAST_LEAD, False
+        self._transmitter: Transmitter | None = None
+        self._left_out = 0
+
+    @property
+    def position(self) -> int:
+        return super().position + self._left_out
+
+    def _own_transmitter(self) -> Transmitter | None:
+        """The one that all the samples come from, if they go nowhere else."""
+        edges = [edge for edge in self._streams if edge.target is self.gateway]
+        source, ports = edges[0].source, {edge.source_port for edge in edges}
+        its = [e for e in self._streams if e.source is source and e.source_port in ports]
+        alone = len(its) == len(edges) and all(edge.source is source for edge in edges)
+        for block in self._run.members if self._run and alone else ():
+            if block.gateway is source and isinstance(block, Transmitter):
+                return block if len(ports) == block.antennas else None
+        return None
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._start = self._start or self._device.start_time(self._run)
@@ -89,7 +107,7 @@ class _Feeder(RadioEdge):
         if burst.broken or taken / self._rate + 2 * _CHUNK_SECONDS < now:
             short = now - burst.first / self._rate < _SHORT_BURST
             self._lead = min(2 * self._lead, _MOST_LEAD) if short else _LEAST_LEAD
-            self._burst = None
+            self._burst, self._broke = None, True
             self.count(restarts=1)
             self._tag("tx_eob", pmt.PMT_T)
             inputs = [row[:1] for row in inputs]
@@ -97,7 +115,16 @@ class _Feeder(RadioEdge):
 
     def _resume(self, start: Stamp, now: float, inputs: list[Array], outputs: list[Array]) -> int:
         """Skip what is too late, and start a burst once the driver is rid of the last one."""
-        late = math.ceil((now + self._lead) * self._rate) - self.nitems_read(0)
+        first = math.ceil((now + self._lead) * self._rate)
+        # Only once, so that a computer which is too slow is not taken for one that stalls.
+        if self._broke and (transmitter := self._own_transmitter()):
+            transmitter.skip_to(first)
+            self._transmitter = transmitter
+        self._broke = False
+        if self._transmitter:
+            self.count(skipped_samples=(more := self._transmitter.skipped - self._left_out))
+            self._left_out += more
+        late = first - self.position
         if late > (MAX_GAP_SECONDS + self.longest_pause) * self._rate:
             raise MajorcomError(
                 f"the samples for the USRP are {late / self._rate:.3g} s late: this computer "
@@ -112,7 +139,7 @@ class _Feeder(RadioEdge):
         if self.driver.nitems_read(0) < self.nitems_written(0):
             time.sleep(_POLL_SECONDS)
             return 0
-        self._burst = _Burst(self.nitems_read(0), self.nitems_written(0))
+        self._burst = _Burst(self.position, self.nitems_written(0))
         seconds, fraction = divmod(start[1] + self._burst.first / self._rate, 1)
         when = pmt.from_uint64(start[0] + int(seconds)), pmt.from_double(fraction)
         self._tag("tx_sob", pmt.PMT_T)
@@ -143,7 +170,7 @@ class _Feeder(RadioEdge):
     def finish(self) -> None:
         """The device still holds the last samples; closing it now would cut them off."""
         if self._start and self._burst and not self.cut_short:
-            left = self.nitems_read(0) / self._rate - self._device.seconds_since(self._start)
+            left = self.position / self._rate - self._device.seconds_since(self._start)
             time.sleep(max(left, 0))
 
 
