@@ -24,8 +24,18 @@ from majorcom.cli.support.transfer import report_reception, run_simulation
 from majorcom.errors import InputError
 from majorcom.profile import Profile
 
-_MODULES = ("majorcom.detection.exact",)
-"""With the flowgraph they import the kernels that the demo runs."""
+_LATE_IMPORTS = {
+    "simulation.flowgraphs": (
+        "gnuradio.majorcom.radar.radar",
+        "gnuradio.majorcom.simulation.scene",
+    ),
+    "simulation.room": ("majorcom.link.fec.psk_demapper", "majorcom.link.fec.sccc_decoder"),
+}
+"""What each flowgraph imports only as it runs. Left out, its kernels would compile on one core."""
+
+
+def _kernel_modules(flowgraph: str) -> tuple[str, ...]:
+    return f"gnuradio.majorcom.{flowgraph}", "majorcom.detection.exact", *_LATE_IMPORTS[flowgraph]
 
 
 def _radar_text(detections: list[Any]) -> str:
@@ -116,7 +126,7 @@ def demo(
     from majorcom._kernels import jit
 
     module = "simulation.room" if has_bodies else "simulation.flowgraphs"
-    jit.on_first_miss = lambda: compile_kernels((f"gnuradio.majorcom.{module}", *_MODULES))
+    jit.on_first_miss = lambda: compile_kernels(_kernel_modules(module))
     blocks = load_blocks(module)
     from majorcom.transfer.files import example_file
 

@@ -63,3 +63,18 @@ def test_every_benchmark_runs_and_checks_its_output():
     for result in results.values():
         assert result["ratio"] == pytest.approx(result["value"] / result["reference"])
         assert result["value"] > 0 and result["unit"] and result["peak_memory_mb"] > 0
+
+
+def test_the_demo_names_every_kernel_for_compiling_on_all_cores(tmp_path):
+    script = """
+import sys
+from majorcom._kernels import jit, precompile
+from majorcom.cli import demo, main
+precompile.import_library(demo._kernel_modules("simulation.flowgraphs"))
+jit._declare = lambda kernel: sys.exit(f"{kernel.dispatcher} is imported late")
+main()
+"""
+    (tmp_path / "note").write_text("hello")
+    command = [sys.executable, "-c", script, "demo", "--file", "note"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "4 targets" in done.stdout, done.stderr
