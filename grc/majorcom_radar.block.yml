@@ -182,7 +182,7 @@ documentation: |-
     Keep static echoes: report them, and do not remove them as clutter.
     All angles: search every direction at full sensitivity, not just the transmit beam; slower.
     Calibration file: from `majorcom calibrate`.
-    On hardware: warn when there is no calibration. With Live, also skip intervals while interference makes the front end too slow.
+    On hardware: warn when there is no calibration. With Live, also skip intervals while the block is behind the radio, as under interference.
     Live: drop and count the intervals that cannot be processed in time, so that a radio is never held up.
     JSON lines file: gets the detections and tracks of each interval as one line.
     Self-align: find the echoes' delay, and range zero, from the leakage, and keep them through lost samples; for radios without a timed start.
