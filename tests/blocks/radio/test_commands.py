@@ -17,6 +17,8 @@ from support.virtual_radios import RATE, SAMPLE_METRES, slow_profile, soapy, usr
 
 RANGE = 12.3 * SAMPLE_METRES
 TARGET = f"{RANGE}:40:0:0.003"
+# A radio's noise depends on its timing, so by default one run in fifteen has a false alarm.
+RADAR = "--pulses", 1024, "--false-alarms", 1e-6
 
 
 @pytest.fixture
@@ -88,7 +90,7 @@ def test_a_file_is_sent_and_received(majorcom, data, make, profile):
     ("make", "profile", "delay"), [(usrp, "lab4", 61.4), (soapy, "lab1", 0.05 * RATE)]
 )
 def test_the_radar_finds_a_target_whatever_the_delay(majorcom, make, profile, delay):
-    options = "--duration", 0.8, "--pulses", 1024, "--jsonl", "lines", "--map", "map.npz"
+    options = "--duration", 0.8, *RADAR, "--jsonl", "lines", "--map", "map.npz"
     result = majorcom("radio", "radar", *on(make(target=TARGET, delay=delay), profile), *options)
     assert_target(result)
     assert len(Path("lines").read_text().splitlines()) == result["intervals"]
@@ -98,7 +100,7 @@ def test_the_radar_finds_a_target_whatever_the_delay(majorcom, make, profile, de
 def test_a_recording_replays_as_radar_and_as_link(majorcom, data):
     options = *on(usrp(target=TARGET), "lab2"), "--send", "sent"
     result = majorcom("radio", "record", "trip", *options)
-    assert_target(majorcom("radar", result["tx"], result["echo"], "--self-align", "--pulses", 1024))
+    assert_target(majorcom("radar", result["tx"], result["echo"], "--self-align", *RADAR))
     majorcom("rx", "trip", "copy")
     assert Path("copy").read_bytes() == data
 
