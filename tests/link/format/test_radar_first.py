@@ -52,7 +52,7 @@ def test_so_are_they_in_every_scheme_and_their_phases_too(mcs):
         tones, patterns = codebook.ranks(words)
         ranks = (tones * codebook.pattern_count + patterns).ravel()
         assert stats.chisquare(np.bincount(ranks, minlength=codebook.word_count)).pvalue > 1e-4
-        steps = words[:, schedule.data_times, 0].ravel() // (1024 * 32 // phases)
+        steps = words[:, schedule.data_times, 0].ravel().astype(int) // (1024 * 32 // phases)
         assert phases == 1 or stats.chisquare(np.bincount(steps, minlength=phases)).pvalue > 1e-4
     slots = np.abs(Synthesizer(profile).process(words[0])).reshape(4, len(words[0]), -1)
     np.testing.assert_allclose(slots[..., : profile.pulse_samples], 1, atol=1e-6)
