@@ -19,6 +19,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.simd import WIDTH, scratch
+from majorcom.modulation.codebook import Codebook
 from majorcom.profile import Profile
 from majorcom.radar.calibration.responses import Calibration
 from majorcom.radar.cpi.assembler import Cpi, CpiAssembler
@@ -110,15 +111,6 @@ def path_gains(calibration: Calibration) -> Array:
     return np.ascontiguousarray(tx[:, :, None] * rx[:, None], np.complex64)
 
 
-def _tones_sent(profile: Profile, words: Array) -> Array:
-    """The different tones of each word, rising; shape (pulses, K)."""
-    elements, highest = words.T.copy(), np.int16(profile.tones - 1)
-    sent = [elements.min(axis=0)]
-    for _ in range(1, profile.tones_per_pulse):
-        sent.append(np.where(elements > sent[-1], elements, highest).min(axis=0))
-    return np.stack(sent, axis=1)
-
-
 def _without_gaps(sizes: Array, zeros: Array) -> Array:
     """The valid mask, from each PRI's sum of magnitudes and number of zeros."""
     valid = np.isfinite(sizes) & (sizes > 0)
@@ -133,7 +125,7 @@ class Presummer:
     """Sums blocks, one at a time, and joins them into cubes."""
 
     def __init__(self, profile: Profile, window: Window) -> None:
-        self._profile, self._window = profile, window
+        self._profile, self._window, self._codebook = profile, window, Codebook(profile)
         self._used = profile.tx_antennas * window.chips
         self._lanes = self._used + -self._used % WIDTH
         offsets = np.array(profile.tone_offsets) / profile.sample_rate
@@ -150,7 +142,7 @@ class Presummer:
         count = len(cpi.pris) // run
         words, weights, sines = cpi.pulses.select(slice(count * run))
         rows, chips = cpi.pris.reshape(len(cpi.pris), -1)[: len(words)], self._chips[: len(words)]
-        sent = _tones_sent(profile, words)
+        sent = self._codebook.split(words)[0]
         sizes, zeros = survey = np.empty((2, len(rows)), np.float32)
         gates.sum_chips(rows, sent, self._tones, self._used, chips, survey)
         valid = _without_gaps(sizes, zeros) & weights.any(axis=1)
