@@ -11,6 +11,8 @@ from .analysis.sweeps.sweep import Sweep as Sweep
 from .analysis.sweeps.workers import cluster_workers as cluster_workers
 from .analysis.sweeps.workers import local_workers as local_workers
 from .channel.echo import EchoSimulator as EchoSimulator
+from .channel.hardware.description import Hardware as Hardware
+from .channel.hardware.description import load_hardware as load_hardware
 from .channel.interference.interferer import Interferer as Interferer
 from .channel.models.paths import Paths as Paths
 from .channel.models.stored import StoredChannel as StoredChannel

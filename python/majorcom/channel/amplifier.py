@@ -2,18 +2,36 @@
 
 Model: Rapp's solid-state amplifier with smoothness 2, y = x / (1 + (|x| / x_sat)^4)^(1/4), on each
 antenna. Then a gain, common to the antennas, that is drawn anew at regular times, uniformly in dB.
+
+`third_order` is the weak distortion that a data sheet gives, y = x + c x |x|^2.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from majorcom._kernels.arrays import Array
+from majorcom._kernels.jit import inline
+from majorcom._kernels.simd import splat, where_greater
 from majorcom.channel.settings import ChannelSettings
 
 _ONE_DB_DOWN = math.sqrt(10**0.2 - 1)
 """(|x| / x_sat)^2 where the gain has fallen by 1 dB."""
 _GAIN_STREAM = 2
+
+
+@inline
+def third_order(real: Any, imag: Any, cubic: np.complex64) -> tuple[Any, Any]:
+    """x + c x |x|^2 on vectors of I and Q.
+
+    Past the load at which the cubic would turn back, the gain stays where it is.
+    """
+    size = max(abs(cubic.real) + abs(cubic.imag), np.float32(1e-37))
+    load, most = real * real + imag * imag, splat(1 / (3 * size))
+    load = where_greater(load, most, most, load)
+    p, q = splat(cubic.real) * load, splat(cubic.imag) * load
+    return real + (p * real - q * imag), imag + (p * imag + q * real)
 
 
 class Amplifier:

@@ -1,18 +1,43 @@
 """The receiver's front end: I/Q imbalance, DC offset, ADC quantisation and clipping, and gain.
 
 Model: I' = I and Q' = g (Q cos(phi) - I sin(phi)), the same at all frequencies; then a constant;
-then a uniform mid-rise quantiser on each rail, which saturates at full scale.
+then a uniform mid-rise quantiser on each rail, which saturates at full scale. A data sheet gives
+the imbalance as the image b in y = x + b conj(x), and `image_and_dc` takes that form.
 
 Reference: B. Razavi, "Design considerations for direct-conversion receivers", IEEE Transactions on
 Circuits and Systems II 44, 1997.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from majorcom._kernels.arrays import Array
+from majorcom._kernels.jit import inline
+from majorcom._kernels.simd import splat, where_greater
 from majorcom.channel.settings import ChannelSettings
+
+_ROUNDER = 1.5 * 2**23
+"""A float32 of this size has no fraction, so adding it rounds to a whole number."""
+
+
+@inline
+def image_and_dc(real: Any, imag: Any, image: np.complex64, dc: np.complex64) -> tuple[Any, Any]:
+    """x + image conj(x) + dc, on vectors of I and Q."""
+    p, q = splat(image.real), splat(image.imag)
+    return (
+        real + (p * real + q * imag + splat(dc.real)),
+        imag + (q * real - p * imag + splat(dc.imag)),
+    )
+
+
+@inline
+def quantise(rail: Any, step: np.float32, levels: np.float32) -> Any:
+    """The quantiser on a vector, with `levels` steps to either side of zero, up to 2^21."""
+    code, low, high = rail * splat(1 / step) - splat(0.5), splat(-levels), splat(levels - 1)
+    code = where_greater(code, high, high, where_greater(low, code, low, code))
+    return (code + splat(_ROUNDER) - splat(_ROUNDER) + splat(0.5)) * splat(step)
 
 
 def apply_frontend(samples: Array, settings: ChannelSettings, dc: Array, power: float) -> Array:

@@ -5,10 +5,11 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, TypeAlias, Union, cast
 
 from majorcom._config import fields
 from majorcom._config.plugins import Plugins, label
+from majorcom.channel.hardware.description import HardwareLike, load_hardware
 from majorcom.channel.interference.interferer import Interferer, parse_interferers
 from majorcom.errors import InputError
 from majorcom.profile import SPEED_OF_LIGHT, Profile
@@ -30,7 +31,7 @@ SCENE_SETTINGS = (
     "compression_db",
 )
 """What a radar's scene takes too, under the same names."""
-_NAMED_IF_SET = ("speed", "rms_delay_spread", "movers", *SCENE_SETTINGS)
+_NAMED_IF_SET = ("speed", "rms_delay_spread", "movers", "hardware", "distance", *SCENE_SETTINGS)
 """Results name these only when they are set, so that version 1 sweeps keep their fingerprints."""
 CHANNEL_PLUGINS = Plugins("model", "majorcom.channels", MODELS)
 
@@ -119,6 +120,17 @@ class ChannelSettings:
             "help": "A scene, by name or file, whose moving targets add bistatic paths.",
         },
     )
+    hardware: HardwareLike | None = dataclasses.field(
+        default=None,
+        metadata={
+            "unit": "radio",
+            "help": "The radio at both ends: ideal, b210, x310, n310, pluto or FILE.toml, with "
+            "any changes after commas, as in b210,tx_power_dbm=0.",
+        },
+    )
+    distance: float | None = _number(
+        None, "m", 0.1, 1e9, "With hardware: between the two ends, in place of the SNR."
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "model", _checked_model(self.model))
@@ -129,6 +141,8 @@ class ChannelSettings:
                 f"the {label(self.model)} model has fixed paths; for paths or doppler use the "
                 "rayleigh or rician model"
             )
+        if self.distance and not self.hardware:
+            raise InputError("a distance needs hardware, such as b210, to give it an SNR")
         if self.doppler and self.speed:
             raise InputError("give doppler or speed, not both: the speed sets the Doppler shift")
         if self.model in TDL_MODELS and (self.paths > 1 or self.delay_spread):
@@ -161,6 +175,8 @@ class ChannelSettings:
         }
         if self.movers:
             values["movers"] = str(self.movers)
+        if self.hardware:
+            values["hardware"] = load_hardware(self.hardware).to_dict()
         if self.interferers:
             values["interferers"] = [
                 {name: value for name, value in vars(each).items() if value is not None}
@@ -214,6 +230,8 @@ def _checked(field: dataclasses.Field, value: object) -> Any:
         return parse_interferers(value)
     if field.name == "movers":
         return value or None
+    if field.name == "hardware":
+        return None if value is None or value == "" else load_hardware(cast(HardwareLike, value))
     if value is None and field.default is None:
         return None
     unit, low, high = (field.metadata[key] for key in ("unit", "low", "high"))

@@ -7,6 +7,7 @@ additive white Gaussian noise (AWGN), and i the interference.
 Reference: Jeruchim, Balaban and Shanmugan, Simulation of Communication Systems, 2nd ed., 2000.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from majorcom._config import fields
 from majorcom._config.plugins import label
 from majorcom._kernels.arrays import Array, Samples, sample_rows
 from majorcom.channel.amplifier import Amplifier
+from majorcom.channel.hardware.description import Hardware, HardwareLike
+from majorcom.channel.hardware.levels import link_snr_db
+from majorcom.channel.hardware.link import LinkRadios, link_distance
 from majorcom.channel.interference.band import Band
 from majorcom.channel.iq_imbalance_dc_adc import apply_frontend
 from majorcom.channel.models.factory import draw_paths
@@ -49,14 +53,27 @@ class Channel:
     place of `settings` has no noise or other impairment. Any thread may call the setters, which
     act from the next output on.
 
+    `hardware` and `distance` are short for the settings of those names. The signal then passes
+    that radio's chains at both ends, and Friis's equation gives the SNR at `distance` m. With
+    neither a distance nor an SNR, the receiver stands where the movers' scene puts it, or at 10 m.
+
     Attributes:
+        hardware: the radio that was drawn from any ranges, or None.
         paths: the channel that was drawn, for checking results; no receiver may see it.
     """
 
     def __init__(
-        self, profile: Profile, settings: ChannelSettings | ChannelLike, rng: np.random.Generator
+        self,
+        profile: Profile,
+        settings: ChannelSettings | ChannelLike,
+        rng: np.random.Generator,
+        hardware: HardwareLike | None = None,
+        distance: float | None = None,
     ) -> None:
         settings = as_settings(settings).at_carrier(profile)
+        given = {"hardware": hardware, "distance": distance}
+        if given := {name: value for name, value in given.items() if value is not None}:
+            settings = settings.replace(**given)
         _check(profile, settings)
         self.profile = profile
         self.settings = settings
@@ -73,15 +90,28 @@ class Channel:
         self._amplifier = Amplifier(settings, profile.sample_rate, seeds[-1])
         self._amplifier_seed, self._walk_rng = seeds[-1], walk
         self._doppler, self._fading_rng = settings.doppler, paths
-        self._movers = None
+        self.hardware: Hardware | None = None
+        self._radios = self._movers = baseline = None
+        if settings.hardware:
+            self._radios = LinkRadios(profile, settings.hardware, self.paths, seeds[-1])
+            self.hardware, baseline = self._radios.hardware, link_distance(settings)
+            if settings.distance or settings.snr_db == math.inf:
+                self.set_distance(baseline)
         if settings.movers:
             from majorcom.channel.scenes.bistatic import BistaticPaths
 
-            self._movers = BistaticPaths(profile, settings, np.random.default_rng(seeds))
+            self._movers = BistaticPaths(profile, settings, np.random.default_rng(seeds), baseline)
 
     def set_snr_db(self, snr_db: float) -> None:
         """Change the noise level. Interferers keep their levels over it."""
         self._set(snr_db=snr_db)
+
+    def set_distance(self, distance: float) -> None:
+        """Change the SNR to that of the hardware at `distance` m. No path or mover moves."""
+        distance = self.settings.replace(distance=distance).distance or 0.0
+        if not self.hardware or not distance:
+            raise InputError("set_distance needs hardware, and a distance in m")
+        self._set(snr_db=link_snr_db(self.profile, self.hardware, distance), distance=distance)
 
     def set_carrier_ppm(self, carrier_ppm: float) -> None:
         """Change the carrier offset, with no jump in phase."""
@@ -134,22 +164,36 @@ class Channel:
             shift, now = self._doppler / self.profile.sample_rate, self._propagation.time
             self.paths = self.paths.at_doppler(shift, now, self._fading_rng)
             self._propagation.follow(self.paths)
+        return self._receive(
+            self._travel(self._radios.sending.process(rows) if self._radios else rows)
+        )
+
+    def _travel(self, sent: Samples) -> Array:
+        rows = list(sent)
         out = self._propagation.process(rows)
-        return self._receive(self._movers.process(rows, out) if self._movers else out)
+        return self._movers.process(rows, out) if self._movers else out
 
     def flush(self) -> Array:
         """The end of the output, once the input has ended."""
+        last = [self._travel(self._radios.sending.flush())] if self._radios else []
         out = self._propagation.flush()
-        return self._receive(self._movers.flush(out) if self._movers else out)
+        out = self._movers.flush(out) if self._movers else out
+        return self._receive(np.hstack((*last, out)), ended=True)
 
-    def _receive(self, samples: Array) -> Array:
+    def _receive(self, samples: Array, ended: bool = False) -> Array:
         profile, settings = self.profile, self.settings
         offset = settings.carrier_ppm * 1e-6 * profile.center_frequency
         self._oscillator.frequency = offset / profile.sample_rate
-        self._noise.add(self._oscillator.rotate(samples), settings.sigma)
+        samples = self._oscillator.rotate(samples)
+        if self._radios:
+            self._radios.jitter(samples)
+        self._noise.add(samples, settings.sigma)
         power = profile.tx_antennas + settings.sigma**2 + settings.dc_offset**2
         self._band.add(samples, settings)
         self._amplifier.apply(samples, power)
+        if self._radios:
+            noise = settings.sigma**2 + sum(self._band.powers(settings))
+            samples = self._radios.receive(samples, noise, ended)
         dc = (settings.dc_offset * self._dc_phasors).astype(np.complex64)
         return apply_frontend(samples, settings, dc, power)
 

@@ -40,12 +40,19 @@ class Band:
         """Add to complex64 (antennas, n) in place, at the levels that `settings` now give."""
         if not self._sources:
             return
+        for source, power in zip(self._sources, self.powers(settings), strict=True):
+            source.add(samples, math.sqrt(power))
+
+    def powers(self, settings: ChannelSettings) -> list[float]:
+        """Of each source on an antenna, while it is on."""
         levels = np.array([each.level_db for each in settings.interferers])
-        if settings.interference_db is not None:
+        if settings.interference_db is not None and len(levels):
             levels += settings.interference_db - levels.max()
-        for source, each, level in zip(self._sources, settings.interferers, levels, strict=True):
-            power = (each.reference == "noise" and settings.sigma**2) or self._signal_power
-            source.add(samples, math.sqrt(power * 10 ** (level / 10)))
+        return [
+            ((each.reference == "noise" and settings.sigma**2) or self._signal_power)
+            * 10 ** (level / 10)
+            for each, level in zip(settings.interferers, levels, strict=True)
+        ]
 
 
 class _Source:

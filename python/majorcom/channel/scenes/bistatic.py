@@ -8,6 +8,7 @@ still is left to the channel model. Both kinds of path pass the same clock offse
 import numpy as np
 
 from majorcom._kernels.arrays import Array
+from majorcom.channel.hardware.scenes import bistatic_scene
 from majorcom.channel.models.paths import Paths
 from majorcom.channel.scene import load_scene
 from majorcom.channel.scenes.propagation import ScenePropagation
@@ -21,10 +22,17 @@ class BistaticPaths:
     """Adds the paths of `settings.movers` to the output of the channel's own."""
 
     def __init__(
-        self, profile: Profile, settings: ChannelSettings, rng: np.random.Generator
+        self,
+        profile: Profile,
+        settings: ChannelSettings,
+        rng: np.random.Generator,
+        distance: float | None = None,
     ) -> None:
+        """With a `distance` to the receiver, in m, their sizes follow the radar equation."""
         assert settings.movers is not None
         scene = load_scene(settings.movers)
+        if distance:
+            scene = bistatic_scene(scene, distance)
         if all(target.still for target in (*scene.targets, *scene.clutter)):
             raise InputError("nothing moves in the scene given as movers; give a target a velocity")
         self._scene = ScenePropagation(profile, scene, scene.receiver, rng)

@@ -79,12 +79,20 @@ class ScenePropagation:
     """
 
     def __init__(
-        self, profile: Profile, scene: Scene, site: ReceiverSite | None, rng: np.random.Generator
+        self,
+        profile: Profile,
+        scene: Scene,
+        site: ReceiverSite | None,
+        rng: np.random.Generator,
+        coupling: Array | None = None,
     ) -> None:
+        """`coupling`, shape (L_R, L_R), scales the leakage of each pair of elements."""
         self._profile, self._scene = profile, scene
         elements = profile.tx_antennas
         self._antennas = profile.rx_antennas if site else elements
         leakage = None if site else scene.leakage * phasors(rng.random((elements, elements, 1)))
+        if leakage is not None and coupling is not None:
+            leakage = leakage * coupling[..., None]
         everything = (*scene.targets, *scene.clutter)
         still = [point for point in everything if point.still and not site]
         self._movers = [Mover(profile, scene, t, site, rng) for t in everything if not t.still]
