@@ -7,6 +7,7 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from majorcom._config import atomic, fields
 from majorcom._config.textfile import StrPath, read_json
@@ -29,7 +30,10 @@ def _fingerprint(sweep: Sweep) -> str:
 
 def save_checkpoint(path: StrPath, sweep: Sweep) -> None:
     content = {"format": FORMAT, "version": VERSION, "fingerprint": _fingerprint(sweep)}
-    counts = [dataclasses.asdict(point.counts) for point in sweep.points]
+    counts = [
+        dataclasses.asdict(each) if isinstance(each, Counts) else each.to_dict()
+        for each in (point.counts for point in sweep.points)
+    ]
     atomic.write_text(path, json.dumps(content | {"counts": counts}) + "\n")
 
 
@@ -46,16 +50,21 @@ def load_checkpoint(path: StrPath, sweep: Sweep) -> None:
         if not isinstance(rows, list) or len(rows) != len(sweep.points):
             raise InputError(f"{path} must list counts for {len(sweep.points)} points")
         for point, row in zip(sweep.points, rows, strict=True):
-            point.counts = _counts(row, point.experiment.batch, sweep.trials, where)
+            point.counts = _counts(
+                row, type(point.counts), point.experiment.batch, sweep.trials, where
+            )
     except InputError as error:
         raise InputError(f"{error}; delete it to start again, or choose another --out") from None
 
 
-def _counts(row: object, batch: int, most: int, where: str) -> Counts:
-    values = fields.table(row, _COUNT_KEYS, where)
-    counts = Counts(*(fields.integer(values.get(k), f"{where}: {k}", 0) for k in _COUNT_KEYS))
+def _counts(row: object, kind: Any, batch: int, most: int, where: str) -> Any:
+    if kind is Counts:
+        values = fields.table(row, _COUNT_KEYS, where)
+        counts = Counts(*(fields.integer(values.get(k), f"{where}: {k}", 0) for k in _COUNT_KEYS))
+    else:
+        counts = kind.from_dict(row, where)
     whole = counts.trials == most or (counts.trials < most and counts.trials % batch == 0)
-    if not whole or counts.units < max(counts.trials, counts.errors):
+    if not whole or (kind is Counts and counts.units < max(counts.trials, counts.errors)):
         raise InputError(f"{where} holds counts that this sweep cannot have made")
     return counts
 

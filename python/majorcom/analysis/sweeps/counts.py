@@ -61,7 +61,12 @@ class Counts:
         rate = self.rate
         variance = (self.squares - self.errors**2 / self.trials) / self.units**2
         size = min(rate * (1 - rate) / variance, self.units) if variance > 0 else self.trials
-        wrong, right, tail = rate * size, (1 - rate) * size, (1 - CONFIDENCE) / 2
-        low = betaincinv(wrong, right + 1, tail) if wrong else 0
-        high = betaincinv(wrong + 1, right, 1 - tail) if right else 1
-        return float(low), float(high)
+        return clopper_pearson(rate, size)
+
+
+def clopper_pearson(rate: float, size: float) -> tuple[float, float]:
+    """The 95% confidence interval of a share that was measured on `size` independent units."""
+    wrong, right, tail = rate * size, (1 - rate) * size, (1 - CONFIDENCE) / 2
+    low = betaincinv(wrong, right + 1, tail) if wrong else 0
+    high = betaincinv(wrong + 1, right, 1 - tail) if right else 1
+    return float(low), float(high)

@@ -42,14 +42,20 @@ def write_results(folder: Path, name: str, result: dict[str, Any], figure: "Figu
     from majorcom.analysis.plots import save_figure
 
     table, whole, picture = paths = result_paths(folder, name)
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(result["points"][0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(result["points"])
-    atomic.write_text(table, text.getvalue())
+    write_csv(table, result["points"])
     write_json(whole, result)
     save_figure(figure, picture)
     return paths
+
+
+def write_csv(path: StrPath, rows: Rows) -> None:
+    """Write rows under a line of their keys. A key that holds a list is left out."""
+    keys = [key for row in rows for key, value in row.items() if not isinstance(value, list)]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, dict.fromkeys(keys), extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    atomic.write_text(path, text.getvalue())
 
 
 def write_json(path: StrPath, content: Any) -> None:

@@ -1,5 +1,6 @@
 """Runs Monte Carlo experiments over SNR, with counts that do not depend on who ran what."""
 
+import math
 import struct
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -14,10 +15,16 @@ from majorcom.analysis.sweeps.workers import THIS_PROCESS, Workers
 from majorcom.profile import Profile
 
 MAX_TRIALS = 10**12
+OWN_SNR = math.nan
+"""Stands for the SNR that an experiment's own settings give."""
 
 
 class Experiment(Protocol):
-    """Something to measure. It is pickled to the workers, so it holds settings only."""
+    """Something to measure. It is pickled to the workers, so it holds settings only.
+
+    Its counts are `Counts`, unless it names another class as its `counts_type`. That class adds up
+    as `Counts` does, has `trials` and `errors`, and is stored by `to_dict` and `from_dict`.
+    """
 
     @property
     def profile(self) -> Profile: ...
@@ -26,13 +33,13 @@ class Experiment(Protocol):
     def batch(self) -> int:
         """The trials in a batch."""
 
-    def run(self, snr_db: float, trials: int, rng: np.random.Generator) -> Counts:
+    def run(self, snr_db: float, trials: int, rng: np.random.Generator) -> Any:
         """Count the errors of at most `batch` trials."""
 
     def settings(self) -> dict[str, Any]:
         """What is measured, as plain values."""
 
-    def row(self, counts: Counts) -> dict[str, Any]:
+    def row(self, counts: Any) -> dict[str, Any]:
         """Counts under the names that suit this experiment."""
 
 
@@ -42,7 +49,7 @@ def batch_rng(seed: int, snr_db: float, index: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*snr_words, index)))
 
 
-def run_batch(experiment: Experiment, snr_db: float, trials: int, seed: int, index: int) -> Counts:
+def run_batch(experiment: Experiment, snr_db: float, trials: int, seed: int, index: int) -> Any:
     return experiment.run(snr_db, trials, batch_rng(seed, snr_db, index))
 
 
@@ -52,37 +59,43 @@ class Point:
 
     experiment: Experiment
     snr_db: float
-    counts: Counts = field(default_factory=Counts)
+    counts: Any = field(default_factory=Counts)
 
     @property
     def batches(self) -> int:
         return -(-self.counts.trials // self.experiment.batch)
 
     def row(self) -> dict[str, Any]:
-        return {"snr_db": self.snr_db} | self.experiment.row(self.counts)
+        swept = {} if math.isnan(self.snr_db) else {"snr_db": self.snr_db}
+        return swept | self.experiment.row(self.counts)
 
 
 class Sweep:
     """Every experiment at every SNR, for `trials` trials or until `errors` errors.
 
     Batches are counted in their own order, and those past the stop are dropped. A seed therefore
-    gives the same counts for any workers, and after an interruption.
+    gives the same counts for any workers, and after an interruption. With None for `snr_db`, each
+    experiment has one point, at the SNR that its own settings give.
     """
 
     def __init__(
         self,
         experiments: Sequence[Experiment],
-        snr_db: Sequence[float],
+        snr_db: Sequence[float] | None,
         trials: int,
         errors: int | None = None,
         seed: int = 0,
     ) -> None:
         self.experiments = list(experiments)
-        self.snr_db = [float(snr) for snr in snr_db]
+        self.snr_db = [OWN_SNR] if snr_db is None else [float(snr) for snr in snr_db]
         self.trials = fields.integer(trials, "trials", 1, MAX_TRIALS)
         self.errors = None if errors is None else fields.integer(errors, "errors", 1)
         self.seed = fields.integer(seed, "seed", 0)
-        self.points = [Point(each, snr) for each in self.experiments for snr in self.snr_db]
+        self.points = [
+            Point(each, snr, getattr(each, "counts_type", Counts)())
+            for each in self.experiments
+            for snr in self.snr_db
+        ]
 
     def settings(self) -> dict[str, Any]:
         """What is measured, as plain values."""
@@ -111,9 +124,15 @@ class Sweep:
         return [point.row() for point in self.points if point.counts.trials]
 
     def run(
-        self, workers: Workers = THIS_PROCESS, on_batch: Callable[[], None] = lambda: None
+        self,
+        workers: Workers = THIS_PROCESS,
+        on_batch: Callable[[], None] = lambda: None,
+        on_counts: Callable[[int, Any], None] = lambda number, counts: None,
     ) -> list[dict[str, Any]]:
-        """Run what is left, calling `on_batch` whenever counts may have grown; returns `rows`."""
+        """Run what is left, calling `on_batch` whenever counts may have grown; returns `rows`.
+
+        `on_counts` gets a point's number and each of its batches, in order, before it is counted.
+        """
         todo = {n: point for n, point in enumerate(self.points) if self.fraction(point) < 1}
         started: dict[int, list[Future]] = {number: [] for number in todo}
         while todo:
@@ -123,7 +142,8 @@ class Sweep:
             for number, point in list(todo.items()):
                 jobs = started[number]
                 while jobs and jobs[0].done() and number in todo:
-                    point.counts += jobs.pop(0).result()
+                    on_counts(number, counts := jobs.pop(0).result())
+                    point.counts += counts
                     if self.fraction(point) == 1:
                         del todo[number], started[number]
             on_batch()

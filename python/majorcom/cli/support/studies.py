@@ -2,15 +2,19 @@
 
 import contextlib
 import math
+import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from majorcom._config import fields
+from majorcom.cli.support.common import progress
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
+    from majorcom.analysis.sweeps.sweep import Sweep
     from majorcom.analysis.sweeps.workers import Workers
 
 MAX_POINTS = 1000
@@ -91,3 +95,34 @@ def results_folder(out: Path | None, name: str, inputs: list[str]) -> Path | Non
         return None
     refuse_overwrite(inputs, result_paths(out, name))
     return output_folder(out)
+
+
+def run_sweep(
+    sweep: "Sweep",
+    label: str,
+    workers: int | None,
+    scheduler: str | None,
+    save: Callable[[], None] | None,
+    table: Callable[[list[dict[str, Any]]], str],
+    on_counts: Callable[[int, Any], None] | None = None,
+) -> list[dict[str, Any]]:
+    """The sweep's rows, with progress shown and, by `save`, kept. Ctrl-C prints their `table`."""
+    if sweep.fraction() > 0:
+        print(f"Resuming at {sweep.fraction():.0%}.", file=sys.stderr)
+    try:
+        with (
+            open_workers(workers, scheduler, sweep.batches_left()) as pool,
+            progress(label, 1) as show,
+        ):
+
+            def on_batch() -> None:
+                show(sweep.fraction())
+                if save:
+                    save()
+
+            return sweep.run(pool, on_batch, on_counts or (lambda number, counts: None))
+    except KeyboardInterrupt:
+        advice = "The same command resumes." if save else "With --out DIR it could resume."
+        if rows := sweep.rows():
+            print(f"\nSo far:\n{table(rows)}\n{advice}", file=sys.stderr)
+        raise

@@ -1,0 +1,1 @@
+"""The radar measured against the truth of simulated scenes: `majorcom evaluate`."""
