@@ -28,6 +28,7 @@ parameters:
   label: SNR (dB)
   dtype: raw
   default: '0'
+  hide: ${ 'all' if hardware else 'none' }
 - id: delay
   label: Delay (samples)
   dtype: real
@@ -173,6 +174,16 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if bypass else 'part' }
+- id: hardware
+  label: Hardware
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if hardware else 'part' }
+- id: distance
+  label: Distance (m)
+  dtype: real
+  default: '10'
+  hide: ${ 'none' if hardware else 'all' }
 
 inputs:
 - domain: stream
@@ -205,6 +216,7 @@ asserts:
 - ${ abs(departure_degrees) <= 90 and abs(arrival_degrees) <= 90 }
 - ${ adc_bits in range(25) }
 - ${ gain > 0 }
+- ${ distance >= 0.1 }
 
 templates:
   imports: from gnuradio import majorcom
@@ -239,11 +251,14 @@ templates:
         gain_step_interval=${gain_step_interval},
         compression_db=${compression_db},
         movers=${movers},
+        hardware=${hardware},
+        distance=${distance} if ${hardware} else None,
         bypass=${ is_bypassed(id) or bypass },
     )
     ${ open_ports(id) }
   callbacks:
   - set_snr_db(${snr_db})
+  - set_distance(${distance} if ${hardware} else None)
   - set_carrier_ppm(${carrier_ppm})
   - set_interference_db(${interference_db})
   - set_doppler(${doppler})
@@ -301,6 +316,8 @@ documentation: |-
   Interferers: ofdm, gfsk, carrier, link or recording, each with any of level (dB over the noise), duty, angle, frequency, bandwidth, burst, reference, key and file. Semicolons part them: ofdm,level=35,duty=0.2,angle=30; carrier,frequency=1e6
   Interference: moves the highest interferer's level here, and the others with it; None leaves them.
   Movers: room, field, example or a scene's TOML file. What moves in it adds bistatic paths to the receiver that the scene places.
+  Hardware: ideal, b210, x310, n310, pluto or a TOML file, with any changes after commas: b210,tx_power_dbm=0. The signal then passes that radio's faults at both ends.
+  Distance: with Hardware, it sets the SNR by the loss of free space.
   Bypass: each input goes straight to the output of its number, as with the editor's own Bypass (B).
 
 file_format: 1

@@ -32,6 +32,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if interference_db is None else 'none' }
+- id: hardware
+  label: Hardware
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if hardware else 'part' }
 
 inputs:
 - domain: stream
@@ -52,12 +57,13 @@ asserts:
 - ${ len(scene) > 0 }
 - ${ snr_db is None or float(snr_db) >= -200 }
 - ${ seed >= 0 }
+- ${ snr_db is None or not hardware or not "the Hardware sets the noise; set SNR to None" }
 
 templates:
   imports: from gnuradio import majorcom
   make: |-
     <%! from gnuradio.majorcom.editor.templates import open_ports %>\
-    majorcom.Scene(${profile}, ${scene}, seed=${seed}, interferers=${interferers})
+    majorcom.Scene(${profile}, ${scene}, seed=${seed}, interferers=${interferers}, hardware=${hardware})
     self.${id}.set_interference_db(${interference_db})
     self.${id}.set_snr_db(${snr_db})
     ${ open_ports(id) }
@@ -78,5 +84,6 @@ documentation: |-
     Seed: draws the noise, the phases of the leakage, and where limbs, blades and branches start.
     Interferers: besides the scene's own, written as for the Channel block: ofdm,level=40,duty=0.2
     Interference: the highest interferer's level over the noise; None keeps it. It can be changed while running.
+    Hardware: ideal, b210, x310, n310, pluto or a TOML file, with any changes after commas: b210,tx_power_dbm=0. Echoes then follow the radar equation, in units of the thermal noise, and the radio's noise, leakage and faults replace the scene's. The input must have unit modulus.
 
 file_format: 1

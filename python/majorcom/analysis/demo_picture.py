@@ -60,7 +60,9 @@ def _draw_link(
     last = states[-1] if states else {"packets_ok": 0, "packets_lost": 0}
     snr.set_title(f"The blind link: {last['packets_ok']} packets, {last['packets_lost']} lost")
     snr.set_ylabel("SNR, dB")
-    snr.set_ylim(true.snr_db - 6, true.snr_db + 6)
+    # At short range a radio's own faults, and not its noise, bound what the receiver measures.
+    middle = last["snr_db"] if true.hardware and states else true.snr_db
+    snr.set_ylim(middle - 6, middle + 6)
     snr.tick_params(labelbottom=False)
     offsets.plot([], [], "k:", linewidth=1, label="true")
     offsets.set(xlabel="time, ms", ylabel="offset, ppm", ylim=(-15, 20))

@@ -40,7 +40,7 @@ _RX_SPACING = 0.5
 _AMPLIFIER = ("gain_step_db", "gain_step_interval", "compression_db")
 LIVE = (
     *("snr_db", "carrier_ppm", "interference_db", "gain", "linewidth", "dc_offset"),
-    *("iq_gain_db", "iq_phase_degrees", "adc_bits", "adc_headroom_db", *_AMPLIFIER),
+    *("iq_gain_db", "iq_phase_degrees", "adc_bits", "adc_headroom_db", "distance", *_AMPLIFIER),
 )
 """The settings that `Channel.change` takes."""
 
@@ -103,15 +103,12 @@ class Channel:
             self._movers = BistaticPaths(profile, settings, np.random.default_rng(seeds), baseline)
 
     def set_snr_db(self, snr_db: float) -> None:
-        """Change the noise level. Interferers keep their levels over it."""
+        """Change the noise level. Interferers keep their levels over it; a distance is dropped."""
         self._set(snr_db=snr_db)
 
     def set_distance(self, distance: float) -> None:
         """Change the SNR to that of the hardware at `distance` m. No path or mover moves."""
-        distance = self.settings.replace(distance=distance).distance or 0.0
-        if not self.hardware or not distance:
-            raise InputError("set_distance needs hardware, and a distance in m")
-        self._set(snr_db=link_snr_db(self.profile, self.hardware, distance), distance=distance)
+        self._set(distance=distance)
 
     def set_carrier_ppm(self, carrier_ppm: float) -> None:
         """Change the carrier offset, with no jump in phase."""
@@ -144,7 +141,12 @@ class Channel:
             self._amplifier = Amplifier(settings, rate, self._amplifier_seed)
 
     def _set(self, **changes: Any) -> None:
+        if "snr_db" in changes:
+            changes.setdefault("distance", None)
         settings = self.settings.replace(**changes).at_carrier(self.profile)
+        if self.hardware and settings.distance:
+            snr_db = link_snr_db(self.profile, self.hardware, settings.distance)
+            settings = settings.replace(snr_db=snr_db)
         _check(self.profile, settings)
         if settings.doppler != self.settings.doppler and not isinstance(self.paths, BuiltInPaths):
             raise InputError(

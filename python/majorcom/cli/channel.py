@@ -10,6 +10,7 @@ import typer
 
 from majorcom._config.atomic import refuse_overwrite
 from majorcom._config.plugins import label
+from majorcom.channel.hardware.levels import noise_dbm
 from majorcom.channel.settings import SCENE_SETTINGS, ChannelSettings
 from majorcom.cli.support.common import (
     JsonOption,
@@ -20,6 +21,7 @@ from majorcom.cli.support.common import (
     report,
     setting_files,
 )
+from majorcom.cli.support.hardware import hardware_files
 from majorcom.cli.support.impairments import flag, model_files, with_impairments
 from majorcom.cli.support.recordings import FormatOption, SampleRateOption, open_input
 from majorcom.errors import InputError
@@ -43,8 +45,8 @@ def channel(
         str | None,
         typer.Option(
             metavar="NAME|FILE.toml",
-            help="Write the radar's echoes from this scene instead. Only --snr and the options "
-            "for interference, gain steps and compression apply then.",
+            help="Write the radar's echoes from this scene instead. Only --snr, --hardware and "
+            "the options for interference, gain steps and compression apply then.",
         ),
     ] = None,
     sample_format: FormatOption = None,
@@ -60,6 +62,7 @@ def channel(
 
     By default the channel is one Rayleigh matrix, drawn from --seed, with no other impairment.
     The input is scaled to elements of unit modulus, so --snr means the same at any level.
+    With --hardware, --distance takes the place of --snr, and is 10 m unless it is given.
     """
     import numpy as np
 
@@ -73,13 +76,14 @@ def channel(
     rng = np.random.default_rng(seed)
     stage: Channel | EchoSimulator
     if scene is None:
-        stage, snr_db = Channel(profile, impairments, rng), impairments.snr_db
+        stage = Channel(profile, impairments, rng)
+        snr_db = stage.settings.snr_db
     else:
         stage, snr_db = _echoes(profile, scene, impairments, rng)
     channels = profile.rx_antennas if scene is None else profile.tx_antennas
     writer = RecordingWriter(target, profile, channels)
     inputs = [*map(str, recording.files), *setting_files(profile_name, settings), scene or ""]
-    inputs += model_files(stage.settings)
+    inputs += model_files(stage.settings) + hardware_files(impairments.hardware)
     refuse_overwrite(inputs, writer.files)
 
     amplitude, peak = None, 0.0
@@ -109,7 +113,15 @@ def channel(
         "input_amplitude": amplitude,
     }
     through = f"the {label(impairments.model)} channel" if scene is None else f"the scene {scene}"
-    noise = "no noise" if math.isinf(snr_db) else f"an SNR of {snr_db:g} dB"
+    noise = "no noise" if math.isinf(snr_db) else f"an SNR of {round(snr_db, 2):g} dB"
+    if stage.hardware:
+        thermal = noise_dbm(profile, stage.hardware)
+        result |= {"hardware": stage.hardware.to_dict(), "noise_dbm": thermal}
+        result |= {"distance_m": stage.settings.distance} if scene is None else {}
+        result["unit_dbm"] = thermal + snr_db
+        through += f" on {stage.hardware}"
+        through += f" over {stage.settings.distance:g} m" if stage.settings.distance else ""
+        noise = noise if scene is None else f"noise of power 1, which is {thermal:.1f} dBm"
     text = f"{writer.files[0]}: {channels} x {writer.samples} samples from {through}, with {noise}"
     report(as_json, result, text)
 
@@ -118,17 +130,24 @@ def _echoes(
     profile: Profile, name: str, impairments: ChannelSettings, rng: "np.random.Generator"
 ) -> tuple["EchoSimulator", float]:
     from majorcom.channel.echo import EchoSimulator
+    from majorcom.channel.hardware.scenes import replaced_note
     from majorcom.channel.scene import load_scene
 
     plain = ChannelSettings()
     given = {key: value for key, value in vars(impairments).items() if value != getattr(plain, key)}
     for key in given:
-        if key not in ("snr_db", *SCENE_SETTINGS):
+        if key not in ("snr_db", "hardware", *SCENE_SETTINGS):
             raise InputError(
-                f"{flag(key)} is for the link's channel; with --scene, only --snr and the options "
-                "for interference, gain steps and compression apply"
+                f"{flag(key)} is for the link's channel; with --scene, only --snr, --hardware and "
+                "the options for interference, gain steps and compression apply"
             )
+    hardware = given.pop("hardware", None)
+    if hardware and "snr_db" in given:
+        raise InputError("--hardware sets the noise of a scene; leave out --snr")
     scene = load_scene(name)
     given["interferers"] = (*scene.interferers, *impairments.interferers)
     scene = dataclasses.replace(scene, **given)
-    return EchoSimulator(profile, scene, rng), scene.snr_db
+    simulator = EchoSimulator(profile, scene, rng, hardware)
+    if hardware:
+        _log.warning(replaced_note(hardware))
+    return simulator, simulator.scene.snr_db

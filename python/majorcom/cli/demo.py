@@ -20,6 +20,8 @@ from majorcom.cli.support.common import (
     setting_files,
     table,
 )
+from majorcom.cli.support.hardware import HardwareOption, hardware_files
+from majorcom.cli.support.impairments import signal_level
 from majorcom.cli.support.transfer import report_reception, run_simulation
 from majorcom.errors import InputError
 from majorcom.profile import Profile
@@ -94,6 +96,7 @@ def _show_room(simulation: Any, picture: Path) -> tuple[dict[str, Any], str]:
 
 
 def demo(
+    context: typer.Context,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the received file and the picture.")
     ] = Path("demo-output"),
@@ -111,6 +114,14 @@ def demo(
     seconds: Annotated[
         str, typer.Option(metavar="S", help="How long to watch a scene with people or drones.")
     ] = "5",
+    hardware: HardwareOption = None,
+    distance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="With --hardware: of the link, in place of --snr.  [default: the scene's]",
+        ),
+    ] = None,
 ) -> None:
     """Send a file over a simulated link while the same pulses find targets, and draw both.
 
@@ -122,6 +133,11 @@ def demo(
     loaded, length = load_scene(scene), fields.within(seconds, "--seconds", "s", 0.5, 600)
     has_bodies = any(type(each) is not Target or each.waypoints for each in loaded.targets)
     profile = resolve_profile(profile_name or ("lab2" if has_bodies else None), settings)
+    channel = ChannelSettings(snr_db=snr, delay=123.4, carrier_ppm=12, clock_ppm=-7, linewidth=5)
+    level = signal_level(context, "snr", hardware, distance)
+    if level and distance is None:
+        level["distance"] = loaded.receiver.range
+    channel = channel.replace(**{"hardware": hardware, "distance": distance} | level)
     load_blocks()
     from majorcom._kernels import jit
 
@@ -135,8 +151,8 @@ def demo(
         raise InputError(f"--out {out} is a file; give a folder")
     out.mkdir(parents=True, exist_ok=True)
     target, picture = out / f"received-{source.name}", out / "demo.png"
-    refuse_overwrite([source, scene, *setting_files(profile_name, settings)], [target, picture])
-    channel = ChannelSettings(snr_db=snr, delay=123.4, carrier_ppm=12, clock_ppm=-7, linewidth=5)
+    inputs = [scene, *setting_files(profile_name, settings), *hardware_files(hardware)]
+    refuse_overwrite([source, *inputs], [target, picture])
     arguments = (profile, source, target)
     if has_bodies:
         channel = channel.replace(model="rician", paths=3, delay_spread=0.5)
@@ -147,7 +163,7 @@ def demo(
         channel = channel.replace(paths=3, delay_spread=2)
         simulation = blocks.JointSimulation(*arguments, channel, seed, loaded)
         run_simulation(simulation, "sending")
-        found, text = _show_points(simulation, picture, profile, channel)
+        found, text = _show_points(simulation, picture, profile, simulation.channel.settings)
 
     received = simulation.writer.file
     intact = received.sha256 == simulation.sender.file.sha256

@@ -40,7 +40,10 @@ def loopback(
     *,
     impairments: ChannelSettings,
 ) -> None:
-    """Send a file through a simulated channel in a GNU Radio flowgraph."""
+    """Send a file through a simulated channel in a GNU Radio flowgraph.
+
+    With --hardware, --distance takes the place of --snr, and is 10 m unless it is given.
+    """
     from majorcom.transfer.files import partial_path
 
     profile = resolve_profile(profile_name, settings)

@@ -39,6 +39,11 @@ class Channel(StageBlock):
         self._stage = simulator.Channel(self._profile, settings, np.random.default_rng(seed))
         self._seed = seed
 
+    @property
+    def settings(self) -> ChannelSettings:
+        """As they are now; on hardware, with the SNR that the distance gives."""
+        return self._stage.settings
+
     def set_bypass(self, bypass: bool) -> None:
         self._bypass = fields.flag(bypass, "bypass")
 
@@ -54,6 +59,11 @@ class Channel(StageBlock):
 
     def set_snr_db(self, snr_db: float) -> None:
         self._stage.set_snr_db(snr_db)
+
+    def set_distance(self, distance: float | None) -> None:
+        """On hardware, in m; None leaves the SNR as it is."""
+        if distance is not None:
+            self._stage.set_distance(distance)
 
     def set_carrier_ppm(self, carrier_ppm: float) -> None:
         self._stage.set_carrier_ppm(carrier_ppm)

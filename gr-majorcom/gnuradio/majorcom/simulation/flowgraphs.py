@@ -99,7 +99,7 @@ class JointSimulation(Simulation):
 
         super().__init__(profile, source, target, channel, seed)
         self._antennas = antennas = profile.tx_antennas
-        self.scene = Scene(profile, scene, seed + 1)
+        self.scene = Scene(profile, scene, seed + 1, hardware=channel.hardware)
         self.radar = Radar(profile)
         self._words = blocks.vector_sink_s(antennas)
         self._states = blocks.message_debug()

@@ -63,7 +63,7 @@ class RoomSimulation(Simulation):
         repeat = math.ceil(seconds / profile.pulse_interval / pulses)
         channel = channel.replace(movers=scene)
         super().__init__(profile, source, target, channel, seed, _PACKET_SIZE, repeat)
-        self.scene = Scene(profile, scene, seed + 1)
+        self.scene = Scene(profile, scene, seed + 1, hardware=channel.hardware)
         self.radar = _Radar(profile, interval=profile.radar_interval or _INTERVAL)
         self.views = self.radar.view, self.receiver.view = View(), View(bistatic_axes(profile))
         self.connect((self.transmitter, profile.tx_antennas), (self.radar, 0))

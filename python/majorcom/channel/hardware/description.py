@@ -158,6 +158,8 @@ HardwareLike: TypeAlias = Hardware | str | os.PathLike[str]
 
 
 def _figure(value: object, key: str) -> Figure:
+    if isinstance(value, str) and ":" in value:
+        value = value.split(":")
     if isinstance(value, list | tuple):
         if len(value) != 2:
             raise InputError(f"{key} must be one number, or a range of two, as in [low, high]")
@@ -202,7 +204,7 @@ def _preset(name: str) -> Hardware:
 def load_hardware(source: HardwareLike = "ideal", /, **changes: Any) -> Hardware:
     """A preset by name, or a radio from a TOML file, with any keys changed.
 
-    Text may carry its own changes after commas, as in "b210,tx_power_dbm=0,isolation_db=50".
+    Text may carry its own changes after commas, as in "b210,tx_power_dbm=0,isolation_db=40:50".
     """
     if isinstance(source, Hardware):
         return source.replace(**changes) if changes else source

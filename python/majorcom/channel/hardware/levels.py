@@ -54,6 +54,11 @@ def link_snr_db(profile: Profile, hardware: Hardware, distance: float) -> float:
     return _lossless_snr_db(profile, hardware) - path_loss_db(profile, distance)
 
 
+def link_distance_m(profile: Profile, hardware: Hardware, snr_db: float) -> float:
+    """The distance in free space at which the link has this SNR."""
+    return 10 ** ((link_snr_db(profile, hardware, 1.0) - snr_db) / 20)
+
+
 def echo_snr_db(profile: Profile, hardware: Hardware, distance: float, rcs: float = 1.0) -> float:
     """Of `rcs` m^2 at `distance` m, per sample and pair of elements, before any droop."""
     return _lossless_snr_db(profile, hardware) + decibels(rcs) - echo_loss_db(profile, distance)
@@ -73,6 +78,11 @@ def coupling(elements: int) -> list[list[float]]:
     It falls as in free space, for a receiver that is one spacing from the element beside it.
     """
     return [[1 / (1 + abs(r - element)) for element in range(elements)] for r in range(elements)]
+
+
+def beam_gain(profile: Profile) -> float:
+    """The power on the beam over one element's: the elements of each tone add in phase."""
+    return float(sum(size**2 for size in profile.slot_sizes))
 
 
 def shared_tone(profile: Profile) -> float:
@@ -102,6 +112,10 @@ class Level(NamedTuple):
     def full_scale(self) -> float:
         """Of the ADC's I or Q."""
         return self.peak * 10 ** (HEADROOM_DB / 20)
+
+    def quantisation_noise(self, bits: int | None) -> float:
+        """Of I and Q together: a twelfth of the step squared for each."""
+        return (self.full_scale / (1 << (bits - 1))) ** 2 / 6 if bits else 0.0
 
 
 def leakage_level(profile: Profile, hardware: Hardware) -> Level:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
@@ -11,6 +12,8 @@ import typer
 from majorcom._config.plugins import label
 from majorcom.channel.interference.interferer import Interferer
 from majorcom.channel.settings import ChannelSettings
+from majorcom.cli.support.hardware import hardware_files
+from majorcom.errors import InputError
 
 Command = Callable[..., None]
 FIELDS = {field.name: field for field in dataclasses.fields(ChannelSettings)}
@@ -55,7 +58,20 @@ def model_files(channel: ChannelSettings) -> list[str]:
     """The files that the channel's options read, so that no output replaces one."""
     stored = [] if isinstance(channel.model, str) else [label(channel.model)]
     stored += [str(channel.movers)] if channel.movers else []
-    return stored + interferer_files(channel.interferers)
+    return stored + hardware_files(channel.hardware) + interferer_files(channel.interferers)
+
+
+def was_typed(context: typer.Context, name: str) -> bool:
+    """Whether the user gave an option, even with its default value."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def signal_level(context: typer.Context, name: str, hardware: object, distance: object) -> dict:
+    """The change that makes the distance, not the default of the option `name`, set the SNR."""
+    if distance is not None and was_typed(context, name):
+        raise InputError("--snr and --distance both set the signal's level; give one")
+    return {"snr_db": math.inf} if hardware and not was_typed(context, name) else {}
 
 
 def with_impairments(**defaults: Any) -> Callable[[Command], Command]:
@@ -68,12 +84,15 @@ def with_impairments(**defaults: Any) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def run(**arguments: Any) -> None:
+        def run(context: typer.Context, **arguments: Any) -> None:
             typed = {option.name: arguments.pop(option.name) for option in options}
+            typed |= signal_level(context, "snr_db", typed["hardware"], typed["distance"])
             command(**arguments, impairments=ChannelSettings(**typed))
 
         own = inspect.signature(command).parameters.values()
-        parameters = [*(p for p in own if p.name != "impairments"), *options]
+        kind = inspect.Parameter.KEYWORD_ONLY
+        context = inspect.Parameter("context", kind, annotation=typer.Context)
+        parameters = [*(p for p in own if p.name != "impairments"), *options, context]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
