@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from majorcom._config.atomic import refuse_overwrite
+from majorcom._config.atomic import PendingFile, refuse_overwrite
+from majorcom.channel.hardware.levels import beam_gain, decibels
 from majorcom.cli.support.common import (
     JsonOption,
     ProfileOption,
@@ -17,10 +18,11 @@ from majorcom.cli.support.common import (
     setting_files,
     table,
 )
+from majorcom.cli.support.impairments import was_typed
 from majorcom.errors import InputError
 from majorcom.link.format.layout import FrameLayout
 from majorcom.profile import MCS_STEPS, Profile
-from majorcom.radar.resolutions import DEFAULT_PULSES, radar_figures
+from majorcom.radar.resolutions import DEFAULT_PULSES, is_long, radar_figures, radar_pulses
 
 if TYPE_CHECKING:
     from majorcom.modulation.spectrum import Spectrum
@@ -66,7 +68,24 @@ def _link(profile: Profile) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     ]
 
 
-def _radar_rows(radar: dict[str, float], pulses: int) -> list[tuple[str, str]]:
+def _beam_row(profile: Profile, gain_db: float) -> tuple[str, str]:
+    if profile.slot_sizes[0] > 1:
+        return "beam", f"{gain_db:.1f} dB of gain, at {profile.steer_degrees:g} degrees"
+    if profile.tx_antennas == 1:
+        return "beam", "none: one antenna forms no beam, and measures no angle"
+    return "beam", (
+        "none: each tone has one antenna, so the array forms no beam and steering adds no power; "
+        "the radar still measures angles"
+    )
+
+
+def _radar_rows(radar: dict[str, float], pulses: int, long: bool) -> list[tuple[str, str]]:
+    near = [("blind range", f"{radar['blind_range_m']:.0f} m")]
+    if long:
+        near = [
+            ("window", f"0 to {radar['max_range_m']:.0f} m, +-{radar['max_velocity_mps']:.3g} m/s"),
+            ("leakage", "cancelled, so the radar listens while it sends and sees from 0 m"),
+        ]
     return [
         ("radar interval", f"{pulses} pulses, {_si(radar['interval_s'], 's')}"),
         (
@@ -74,7 +93,7 @@ def _radar_rows(radar: dict[str, float], pulses: int) -> list[tuple[str, str]]:
             f"{radar['range_resolution_m']:.3g} m, {radar['velocity_resolution_mps']:.3g} m/s, "
             f"{radar['angle_resolution_deg']:.3g} degrees",
         ),
-        ("blind range", f"{radar['blind_range_m']:.0f} m"),
+        *near,
         (
             "unambiguous",
             f"{radar['unambiguous_range_m']:.0f} m, +-{radar['unambiguous_velocity_mps']:.0f} m/s, "
@@ -128,8 +147,37 @@ def _plot(profile: Profile, spectrum: "Spectrum", path: Path) -> None:
     save_figure(figure, path)
 
 
+def _draw_waveform(
+    profile: Profile, radar: dict[str, float], seed: int, ambiguity: Path | None, beam: Path | None
+) -> tuple[dict[str, float], list[tuple[str, str]]]:
+    """Saves the pictures; returns how well data and random hops agree, as values and as rows."""
+    import numpy as np
+
+    from majorcom.analysis.plots import save_figure
+    from majorcom.analysis.waveform import pictures
+
+    pulses = round(radar["interval_s"] / profile.pulse_interval)
+    trains = pictures.pulse_trains(profile, pulses, np.random.default_rng(seed))
+    values: dict[str, float] = {}
+    rows = []
+    if ambiguity:
+        figure, (data, hops) = pictures.ambiguity_figure(profile, trains, radar)
+        save_figure(figure, ambiguity)
+        values |= {"mean_sidelobe_data_db": data, "mean_sidelobe_random_db": hops}
+        rows.append(("mean sidelobe", f"{data:.1f} dB with data, {hops:.1f} dB with random hops"))
+    if beam:
+        figure, values["beam_difference_db"] = pictures.beam_figure(profile, trains)
+        save_figure(figure, beam)
+        difference = f"{values['beam_difference_db']:.2f} dB"
+        rows.append(("beam pattern", f"with data, within {difference} of that of random hops"))
+    return values, rows
+
+
 def info(
-    pulses: Annotated[int, typer.Option(help="Pulses in a radar interval.")] = DEFAULT_PULSES,
+    context: typer.Context,
+    pulses: Annotated[
+        int, typer.Option(help="Pulses in a radar interval, in place of the profile's interval.")
+    ] = DEFAULT_PULSES,
     profile_name: ProfileOption = None,
     settings: SetOption = None,
     seed: SeedOption = 0,
@@ -137,17 +185,33 @@ def info(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a picture of the spectrum.")
     ] = None,
+    ambiguity: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw the ambiguity function, with data and with random hops."
+        ),
+    ] = None,
+    beam: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the transmit beam pattern likewise.")
+    ] = None,
 ) -> None:
     """Show a profile's bits per pulse, goodput, spectrum, resolutions and ambiguities."""
     p = resolve_profile(profile_name, settings)
     link, link_rows = _link(p)
-    radar = radar_figures(p, pulses)
+    pulses = int(pulses) if was_typed(context, "pulses") else DEFAULT_PULSES
+    radar, gain_db = radar_figures(p, pulses), decibels(beam_gain(p) / p.tx_antennas)
     from majorcom.modulation.spectrum import transmit_spectrum
 
     spectrum = transmit_spectrum(p)
+    pictures = [path for path in (plot, ambiguity, beam) if path]
+    refuse_overwrite(setting_files(profile_name, settings), pictures)
+    for path in pictures:
+        PendingFile(path).discard()
     if plot:
-        refuse_overwrite(setting_files(profile_name, settings), [plot])
         _plot(p, spectrum, plot)
+    drawn, drawn_rows = (
+        _draw_waveform(p, radar, seed, ambiguity, beam) if ambiguity or beam else ({}, [])
+    )
     result = {
         "profile": p.to_dict(),
         "tone_sets": p.tone_set_count,
@@ -163,8 +227,11 @@ def info(
         "pulse_samples": p.pulse_samples,
         "interval_samples": p.interval_samples,
         **link,
-        "pulses": pulses,
+        "pulses": radar_pulses(p, pulses),
         **radar,
+        "forms_beam": p.slot_sizes[0] > 1,
+        "beam_gain_db": gain_db,
+        **drawn,
     }
     rows = [
         ("antennas", f"{p.tx_antennas} transmit, {p.rx_antennas} receive"),
@@ -184,6 +251,8 @@ def info(
             f"{p.pattern_bits} from {p.pattern_count} patterns",
         ),
         *link_rows,
-        *_radar_rows(radar, pulses),
+        _beam_row(p, gain_db),
+        *_radar_rows(radar, radar_pulses(p, pulses), is_long(p, pulses)),
+        *drawn_rows,
     ]
     report(as_json, result, table(rows))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from majorcom._config import fields
+from majorcom.errors import InputError
 from majorcom.profile import SPEED_OF_LIGHT, Profile
 
 MIN_PULSES = 32
@@ -65,13 +66,37 @@ class Cells(NamedTuple):
         )
 
 
+def radar_pulses(profile: Profile, pulses: int = DEFAULT_PULSES) -> int:
+    """In an interval: a count that is given, or else the profile's `radar_interval`, or 1024."""
+    if isinstance(pulses, DefaultCount) and profile.radar_interval:
+        if profile.radar_interval > MAX_INTERVAL:
+            raise InputError(
+                f"radar_interval = {profile.radar_interval:g} is past the limit of "
+                f"{MAX_INTERVAL:g}; it is in seconds"
+            )
+        count = round(profile.radar_interval / profile.pulse_interval)
+        if count < MIN_PULSES:
+            raise InputError(
+                f"radar_interval = {profile.radar_interval:g} s must hold {MIN_PULSES} pulses"
+            )
+        return count
+    return fields.integer(pulses, "pulses", MIN_PULSES, MAX_PULSES)
+
+
+def is_long(profile: Profile, pulses: int = DEFAULT_PULSES) -> bool:
+    """Whether the interval is the profile's long one, which is searched within a window."""
+    return isinstance(pulses, DefaultCount) and profile.radar_interval is not None
+
+
 def radar_figures(profile: Profile, pulses: int = DEFAULT_PULSES) -> dict[str, float]:
-    """The radar's figures for a CPI of `pulses` pulses; each key ends in its unit.
+    """The radar's figures for the CPI of `radar_pulses`; each key ends in its unit.
 
     - `interval_s`: the length of the CPI.
     - `range_resolution_m`, `velocity_resolution_mps`: one cell of the map.
     - `angle_resolution_deg`: from the beam's peak to its first null, at broadside.
-    - `blind_range_m`: nearer echoes overlap the pulse that is being sent, and so its leakage.
+    - `overlap_range_m`: nearer echoes overlap the pulse that is being sent, and so its leakage.
+    - `blind_range_m`: the same, or 0 for a long interval, which is made to work under the leakage.
+    - `max_range_m`, `max_velocity_mps`: the window that is searched.
     - `unambiguous_range_m`: farther echoes return after the next pulse has left.
     - `range_lobe_spacing_m`: the tones repeat over this; only the envelope tells the lobes apart.
     - `unambiguous_velocity_mps`, `unambiguous_angle_deg`: to either side of zero.
@@ -80,18 +105,27 @@ def radar_figures(profile: Profile, pulses: int = DEFAULT_PULSES) -> dict[str, f
     >>> round(radar_figures(load_profile("usrp4"))["range_resolution_m"])
     15
     """
-    pulses = fields.integer(pulses, "pulses", MIN_PULSES, MAX_PULSES)
+    long, pulses = is_long(profile, pulses), radar_pulses(profile, pulses)
     half, cells = SPEED_OF_LIGHT / 2, Cells.of(profile, pulses * profile.pulse_interval)
+    overlap = half * (profile.pulse_samples + 2 * profile.rise_samples) / profile.sample_rate
+    farthest, fastest = half * profile.pulse_interval, cells.velocity_mps * pulses / 2
+    window = farthest, fastest
+    if long:
+        window = (
+            profile.radar_max_range or farthest,
+            profile.radar_max_velocity or DEFAULT_MAX_VELOCITY,
+        )
     return {
         "interval_s": pulses * profile.pulse_interval,
         "range_resolution_m": cells.range_m,
         "velocity_resolution_mps": cells.velocity_mps,
         "angle_resolution_deg": math.degrees(math.asin(cells.sine)),
-        "blind_range_m": half
-        * (profile.pulse_samples + 2 * profile.rise_samples)
-        / profile.sample_rate,
-        "unambiguous_range_m": half * profile.pulse_interval,
+        "blind_range_m": 0.0 if long else overlap,
+        "overlap_range_m": overlap,
+        "max_range_m": min(window[0], farthest),
+        "max_velocity_mps": min(window[1], fastest),
+        "unambiguous_range_m": farthest,
         "range_lobe_spacing_m": cells.lobe_m,
-        "unambiguous_velocity_mps": cells.velocity_mps * pulses / 2,
+        "unambiguous_velocity_mps": fastest,
         "unambiguous_angle_deg": math.degrees(math.asin(min(cells.sine_period / 2, 1))),
     }

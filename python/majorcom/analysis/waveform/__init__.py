@@ -1,0 +1,1 @@
+"""What the pulses are as a radar waveform, with data in them and with random hops."""
