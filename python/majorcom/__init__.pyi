@@ -3,6 +3,10 @@
 from ._config.codebook_file import load_patterns as load_patterns
 from ._config.codebook_file import save_patterns as save_patterns
 from ._version import __version__ as __version__
+from .analysis.budget.link import link_budget as link_budget
+from .analysis.budget.radar import radar_budget as radar_budget
+from .analysis.evaluation.baseline.radar import BaselineRadar as BaselineRadar
+from .analysis.evaluation.experiment import RadarExperiment as RadarExperiment
 from .analysis.rates import achievable_rates as achievable_rates
 from .analysis.sweeps.bit_errors import BitErrorExperiment as BitErrorExperiment
 from .analysis.sweeps.known_channel import KnownChannelModel as KnownChannelModel

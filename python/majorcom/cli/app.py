@@ -13,8 +13,9 @@ from majorcom._version import __version__
 from majorcom.errors import MajorcomError
 
 COMMANDS = (
-    *("demo", "info", "tx", "rx", "channel", "loopback", "radar", "sense"),
-    *("ber", "rate", "codebook", "reproduce", "radio", "calibrate", "bench", "grc", "doctor"),
+    *("demo", "info", "budget", "tx", "rx", "channel", "loopback", "radar", "sense"),
+    *("ber", "evaluate", "rate", "codebook", "reproduce"),
+    *("radio", "calibrate", "bench", "grc", "doctor"),
 )
 
 

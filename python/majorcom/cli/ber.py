@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from majorcom._config import fields
+from majorcom.channel.hardware.description import load_hardware
 from majorcom.cli.support import common, studies
+from majorcom.cli.support.distances import Distances, free_space
+from majorcom.cli.support.hardware import HardwareOption, hardware_files
 from majorcom.cli.support.impairments import FIELDS, InterfererOption, flag
 from majorcom.cli.support.sweep_output import DRAWN, sweep_table, write_sweep
 from majorcom.errors import InputError
@@ -105,6 +108,15 @@ def ber(
             "of them. Adds the constellation's limit, and goodput.png to --out.",
         ),
     ] = None,
+    hardware: HardwareOption = None,
+    distance: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="M|FROM:TO:STEP",
+            help="With --hardware: between the two ends, in place of --snr; repeatable.  "
+            "[default: around the range that `majorcom budget` gives]",
+        ),
+    ] = None,
     profile: common.ProfileOption = None,
     settings: common.SetOption = None,
     seed: common.SeedOption = 0,
@@ -115,8 +127,19 @@ def ber(
     By default this is the paper's uncoded experiment on the `paper` profile, from -16 to -6 dB: a
     new Rayleigh channel for each pulse, known to the decoder. With --link, from -22 to -14 dB, each
     trial sends coded packets through a new channel to a receiver that knows only the profile.
+
+    --hardware measures that link against distance, on `usrp4` and in free space on the beam unless
+    --profile and --model say otherwise.
     """
-    radio = common.resolve_profile(profile, settings, "paper")
+    radio = common.resolve_profile(profile, settings, None if hardware else "paper")
+    link = link or bool(hardware)
+    if against and against.partition("=")[0].strip().lower() == "distance":
+        distance = [*(distance or ()), against.partition("=")[2]]
+        against = None
+    if distance and not hardware:
+        raise InputError("--distance needs --hardware, such as b210")
+    if distance and snr:
+        raise InputError("--snr and --distance both set the signal's level; give one")
     usual = "0" if against else _ladder_snr(radio) if mcs else "-22:-14:2" if link else "-16:-6:2"
     snr_db = studies.parse_snr(snr or [usual])
     cap = fields.integer(trials or (200 if link else 100_000), "--trials", 1)
@@ -138,6 +161,12 @@ def ber(
 
     names = _decoder_names(decoder or ["auto"])
     swept, steps = _swept(against, channel) if against else (None, [{}])
+    distances = None
+    if hardware:
+        channel |= free_space(radio, channel, swept) | {"hardware": load_hardware(hardware)}
+        distances = Distances(radio, channel["hardware"], channel)
+        if distance or not (snr or against or mcs):
+            snr_db = distances.snr(distance) if distance else distances.default_snr()
     options = uncoded | traffic | _given(swept=swept)
     experiments = [
         _experiment(each, name, link, options, channel | step)
@@ -146,7 +175,8 @@ def ber(
         for step in steps
     ]
     sweep = Sweep(experiments, snr_db, cap, stop, seed)
-    folder = studies.results_folder(out, "ber", common.setting_files(profile, settings))
+    inputs = common.setting_files(profile, settings) + hardware_files(hardware)
+    folder = studies.results_folder(out, "ber", inputs)
     key = "packet_loss" if link else "ber"
     limits = None
     if mcs and not swept:
@@ -154,8 +184,9 @@ def ber(
         from majorcom.channel.settings import ChannelSettings
 
         limits = constellation_limits(radio, ChannelSettings(**channel), snr_db, seed)
-    result = _run(sweep, key, folder, workers, scheduler, limits)
-    common.report(as_json, result, sweep_table(result["points"], key))
+    result = _run(sweep, key, folder, workers, scheduler, limits, distances)
+    text = sweep_table(result["points"], key)
+    common.report(as_json, result, text + (distances.summary() if distances else ""))
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -231,8 +262,12 @@ def _run(
     workers: int | None,
     scheduler: str | None,
     limits: list[dict[str, Any]] | None,
+    distances: Distances | None,
 ) -> dict[str, Any]:
     from majorcom.analysis.sweeps.checkpoint import checkpointed
+
+    def measured() -> list[dict[str, Any]]:
+        return list(map(distances.place, sweep.rows())) if distances else sweep.rows()
 
     with contextlib.ExitStack() as stack:
         save = folder and stack.enter_context(checkpointed(folder / "ber.partial.json", sweep))
@@ -249,12 +284,12 @@ def _run(
                     if save:
                         save()
 
-                result = (
-                    {"points": sweep.run(pool, on_batch)} | sweep.settings() | _given(limits=limits)
-                )
+                sweep.run(pool, on_batch)
+                result = {"points": measured()} | sweep.settings() | _given(limits=limits)
+                result |= distances.expected() if distances else {}
         except KeyboardInterrupt:
             advice = "The same command resumes." if folder else "With --out DIR it could resume."
-            if rows := sweep.rows():
+            if rows := measured():
                 print(f"\nSo far:\n{sweep_table(rows, key)}\n{advice}", file=sys.stderr)
             raise
         if folder:

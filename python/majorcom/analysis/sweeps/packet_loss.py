@@ -17,10 +17,13 @@ from majorcom._config import fields
 from majorcom._config.plugins import label
 from majorcom._kernels.arrays import Array
 from majorcom.analysis.sweeps.counts import Counts
+from majorcom.channel.hardware.description import load_hardware
+from majorcom.channel.hardware.levels import link_distance_m, link_snr_db
 from majorcom.channel.settings import ChannelSettings, as_settings
 from majorcom.channel.simulator import Channel
 from majorcom.detection.base import DecoderLike
 from majorcom.detection.factory import DECODER_PLUGINS
+from majorcom.errors import InputError
 from majorcom.link.format.layout import FrameLayout
 from majorcom.link.receiver import Receiver
 from majorcom.link.transmitter import Transmitter, transmit
@@ -40,6 +43,9 @@ class PacketLossExperiment:
     Each trial draws a new channel from `channel`, a fractional start, and carrier and clock errors
     separately within +-`ppm`. Any packet that does not arrive intact is lost, the first included.
     `swept` names a setting of the channel that each row is to hold.
+
+    If the channel has `hardware`, the SNR stands for a distance: that at which the middle of its
+    ranges has this SNR. Each trial draws a radio, which is stronger or weaker there.
     """
 
     profile: Profile
@@ -56,6 +62,8 @@ class PacketLossExperiment:
         if isinstance(self.decoder, str):
             object.__setattr__(self, "decoder", DECODER_PLUGINS.name(self.decoder))
         object.__setattr__(self, "channel", as_settings(self.channel))
+        if self.channel.distance:
+            raise InputError("a sweep's SNR stands for the distance; give the channel none")
         fields.integer(self.packets, "packets", 1, MAX_PACKETS)
         fields.integer(self.packet_size, "packet_size", 1, 1 << 16)
         # Each stage refuses what it cannot do here, not later in a worker.
@@ -73,6 +81,12 @@ class PacketLossExperiment:
         settings = self.channel.replace(
             snr_db=snr_db, delay=start, carrier_ppm=carrier, clock_ppm=clock
         )
+        if settings.hardware:
+            usual = load_hardware(settings.hardware)
+            drawn, distance = usual.draw(rng), link_distance_m(self.profile, usual, snr_db)
+            settings = settings.replace(
+                hardware=drawn, snr_db=link_snr_db(self.profile, drawn, distance)
+            )
         channel = Channel(self.profile, settings, rng)
         payloads = [rng.bytes(self.packet_size) for _ in range(self.packets)]
         receiver = Receiver(self.profile, self.decoder)

@@ -15,7 +15,7 @@ from majorcom.link.format.schedule import Schedule
 from majorcom.link.monitor import FrameMeasurement, LinkMonitor
 from majorcom.link.sync import frame_search
 from majorcom.link.sync.burst_nulling import null_bursts, restore
-from majorcom.link.sync.pulse_acquisition import block_pulses
+from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_recovery import PulseBlock
 from majorcom.link.sync.tone_whitening import levelled, whiten_blindly, whiten_tones
 

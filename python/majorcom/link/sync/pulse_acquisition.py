@@ -26,18 +26,20 @@ from majorcom.dsp.hough import hough_line
 from majorcom.dsp.interference.bursts import RUN_VALUES, Survey, survey
 from majorcom.dsp.interference.spatial import whiten_runs
 from majorcom.link.sync.pulse_gate import Gate
+from majorcom.link.sync.search_window import (
+    DETECTION_THRESHOLD,
+    HISTORY_BYTES,
+    MAX_CLOCK_ERROR,
+    block_pulses,
+)
 from majorcom.profile import Profile
 
-MAX_CLOCK_ERROR = 100e-6
 HARMLESS = 0.01
 """Of the pulses' power. What is weaker between them does no harm, and may be their own tails."""
-_THRESHOLD = 6.0
-"""In standard deviations, for the best gate; two windows in a row must pass it."""
 _FAINT = 3.0
 """A window that is added to another must pass this, or a short burst would pass for a train."""
 _SLICES = 8
 """A window is folded in so many parts, between which the Hough search sees the pulses drift."""
-HISTORY_BYTES = 192 << 20
 _CHANGE, _SETTLING_WINDOWS = 1.1, 2
 """A carrier worth a notch adds more power than this, and fills a window within so many more."""
 _SURVEY_EVERY = 8
@@ -45,13 +47,6 @@ _SURVEY_EVERY = 8
 _ABSURD = 1e12
 _MAX_SCO_STEPS = 64
 """To each side of zero; where more would be needed, the pulses are long and forgiving."""
-
-
-def block_pulses(profile: Profile) -> int:
-    """How many pulses are timed together: few enough to drift little and to fit in memory."""
-    drift = profile.pulse_samples / (2 * MAX_CLOCK_ERROR * profile.interval_samples)
-    memory = HISTORY_BYTES / (48 * profile.interval_samples * profile.rx_antennas)
-    return 4 * int(min(max(min(drift, memory) / 4, 1), 32))
 
 
 @kernel("void(f4[:, :, :, ::1], f8[:, ::1])", writes=["totals"])
@@ -203,7 +198,7 @@ class PulseSearch:
     def detect(self) -> PulseTrain | None:
         if self._in_pairs and self._pairs_show_pulse():
             return self._measure(4)
-        seen = [window.score > _THRESHOLD for window in self._windows[-2:]]
+        seen = [window.score > DETECTION_THRESHOLD for window in self._windows[-2:]]
         return self._measure(2) if seen == [True, True] else None
 
     def _pairs_show_pulse(self) -> bool:
@@ -211,7 +206,7 @@ class PulseSearch:
         if len(last) < 4 or not all(w.score > _FAINT and w.interference.white for w in last[1:]):
             return False
         pairs = (early.energy + late.energy for early, late in (last[:2], last[2:]))
-        return all(math.sqrt(2) * self._score(energy) > _THRESHOLD for energy in pairs)
+        return all(math.sqrt(2) * self._score(energy) > DETECTION_THRESHOLD for energy in pairs)
 
     def flush(self) -> PulseTrain | None:
         """At the end of the stream, one window with a pulse is enough."""
@@ -219,7 +214,7 @@ class PulseSearch:
         self._current[piece, :, offset:] = 0
         self._current[piece + 1 :] = 0
         self._close_window()
-        found = any(window.score > _THRESHOLD for window in self._windows[-2:])
+        found = any(window.score > DETECTION_THRESHOLD for window in self._windows[-2:])
         return self._measure(2) if found else None
 
     def _close_window(self) -> None:

@@ -24,8 +24,9 @@ from majorcom.dsp.interference.bursts import Survey, dc_offset, survey
 from majorcom.dsp.interference.spatial import whiten_runs
 from majorcom.dsp.tone_filter_bank import ToneBank
 from majorcom.link.sync import timing_loop as loop
-from majorcom.link.sync.pulse_acquisition import HARMLESS, PulseTrain, block_pulses
+from majorcom.link.sync.pulse_acquisition import HARMLESS, PulseTrain
 from majorcom.link.sync.pulse_gate import Gate, summarise
+from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_kalman import SCO, START, advance, timing_state
 from majorcom.link.sync.timing_loop import BLOCK, CUSUM, FLOOR, LOOKS, NOISE, PEAK, POSITION, STRIDE
 from majorcom.profile import Profile

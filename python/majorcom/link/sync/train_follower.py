@@ -13,12 +13,12 @@ from majorcom.link.format.schedule import schedule_of
 from majorcom.link.monitor import LinkMonitor
 from majorcom.link.sync.frame_sync import Frame, FrameSync
 from majorcom.link.sync.pulse_acquisition import (
-    HISTORY_BYTES,
     PulseSearch,
     PulseTrain,
     block_pulses,
     zero_absurd,
 )
+from majorcom.link.sync.search_window import HISTORY_BYTES
 from majorcom.link.sync.timing_recovery import PulseBlock, PulseTracker
 from majorcom.profile import Profile
 

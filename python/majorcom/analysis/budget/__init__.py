@@ -1,0 +1,1 @@
+"""How far the radar and the link reach on a radio, by calculation. Imports no numba."""
