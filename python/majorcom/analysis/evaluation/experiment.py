@@ -198,7 +198,9 @@ class RadarExperiment:
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: value if isinstance(value, str | int | float | None) else label(value)
-        for key, value in values.items()
-    }
+    def plain(value: Any) -> Any:
+        if isinstance(value, str | int | float | None):
+            return value
+        return repr(value) if isinstance(value, list | tuple) else label(value)
+
+    return {key: plain(value) for key, value in values.items()}
