@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -270,28 +269,14 @@ def _run(
         return list(map(distances.place, sweep.rows())) if distances else sweep.rows()
 
     with contextlib.ExitStack() as stack:
-        save = folder and stack.enter_context(checkpointed(folder / "ber.partial.json", sweep))
-        if sweep.fraction() > 0:
-            print(f"Resuming at {sweep.fraction():.0%}.", file=sys.stderr)
-        try:
-            with (
-                studies.open_workers(workers, scheduler, sweep.batches_left()) as pool,
-                common.progress("ber", 1) as show,
-            ):
-
-                def on_batch() -> None:
-                    show(sweep.fraction())
-                    if save:
-                        save()
-
-                sweep.run(pool, on_batch)
-                result = {"points": measured()} | sweep.settings() | _given(limits=limits)
-                result |= distances.expected() if distances else {}
-        except KeyboardInterrupt:
-            advice = "The same command resumes." if folder else "With --out DIR it could resume."
-            if rows := measured():
-                print(f"\nSo far:\n{sweep_table(rows, key)}\n{advice}", file=sys.stderr)
-            raise
+        save = None
+        if folder:
+            save = stack.enter_context(checkpointed(folder / "ber.partial.json", sweep))
+        studies.run_sweep(
+            sweep, "ber", workers, scheduler, save, lambda _: sweep_table(measured(), key)
+        )
+        result = {"points": measured()} | sweep.settings() | _given(limits=limits)
+        result |= distances.expected() if distances else {}
         if folder:
             write_sweep(folder, result, key)
     return result
