@@ -18,6 +18,7 @@ from majorcom.cli.support.evaluation_output import (
     MORE_FILES,
     NAME,
     evaluation_tables,
+    evaluation_text,
     write_evaluation,
 )
 from majorcom.cli.support.evaluation_sweep import combinations, swept_values
@@ -168,7 +169,7 @@ def evaluate(
     if experiment.radio and not bistatic:
         print(f"majorcom: {replaced_note(experiment.radio)}", file=sys.stderr)
     _warn(result["points"])
-    common.report(as_json, result, evaluation_tables(result["points"], list(swept)))
+    common.report(as_json, result, evaluation_text(result, list(swept)))
 
 
 def _chosen(search: SearchOptions) -> dict[str, Any]:
@@ -210,6 +211,7 @@ def _run(
     title: str,
 ) -> dict[str, Any]:
     from majorcom.analysis.evaluation.records import RecordSpool
+    from majorcom.analysis.evaluation.summary import reach
     from majorcom.analysis.sweeps.checkpoint import checkpointed
 
     with contextlib.ExitStack() as stack:
@@ -228,6 +230,9 @@ def _run(
         )
         result = {"points": rows} | sweep.settings()
         del result["snr_db"], result["max_errors"]
+        if [key for key in swept if len({row[key] for row in rows}) > 1] == ["range"]:
+            prefixes = ("", "baseline_")[: 1 + ("baseline_pd" in rows[0])]
+            result |= {f"{prefix}radar_range_m": reach(rows, prefix) for prefix in prefixes}
         if folder and spool:
             write_evaluation(folder, result, swept, title)
             spool.write(folder / MORE_FILES[0])

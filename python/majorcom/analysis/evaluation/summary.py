@@ -1,13 +1,17 @@
 """Turns a `Tally` into the row of figures that an evaluation gives for one point."""
 
+import itertools
 import math
 from typing import Any
 
 from majorcom.analysis.evaluation.scorecard import BASELINE, MEASURED
 from majorcom.analysis.evaluation.tally import BINS_PER_DB, Estimate, Tally
+from majorcom.analysis.sweeps.results import Rows
 
 ROC_LEVELS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 """False objects in an interval, at which the radars' probabilities of detection are compared."""
+REACH_PD = 0.9
+"""As for the budget's `radar_range_m`."""
 
 
 def _with_interval(name: str, estimate: Estimate) -> dict[str, Any]:
@@ -124,3 +128,19 @@ def summary(tally: Tally, hertz_per_mps: float | None = None) -> dict[str, Any]:
     if "roc targets" in tally.ratios:
         row |= _roc(tally, ["", BASELINE][: 1 + baseline])
     return row
+
+
+def reach(rows: Rows, prefix: str = "") -> float | None:
+    """In a sweep of the range, where the first target's `pd` last falls through `REACH_PD`, m.
+
+    >>> pds = {10: 0.5, 20: 1.0, 30: 0.8}
+    >>> round(reach([{"range": r, "by_target": [{"pd": pd}]} for r, pd in pds.items()]))
+    25
+    """
+    curve = sorted((row["range"], row["by_target"][0][f"{prefix}pd"]) for row in rows)
+    for (far, under), (near, over) in itertools.pairwise(reversed(curve)):
+        if under >= REACH_PD:
+            return None
+        if over >= REACH_PD:
+            return near + (far - near) * (over - REACH_PD) / (over - under)
+    return None

@@ -118,6 +118,18 @@ def evaluation_tables(rows: list[Row], swept: Sequence[str]) -> str:
     return "\n\n".join(tables)
 
 
+def evaluation_text(result: Row, swept: Sequence[str]) -> str:
+    """The tables, and after a sweep of the range how far each radar reaches."""
+    lines = [
+        f"{who} falls to 0.9 at {distance:.4g} m"
+        if distance
+        else f"{who} does not fall through 0.9"
+        for key, who in (("", "pd"), ("baseline_", "the baseline's pd"))
+        if (distance := result.get(f"{key}radar_range_m", False)) is not False
+    ]
+    return "\n\n".join([evaluation_tables(result["points"], swept), "\n".join(lines)]).rstrip()
+
+
 def write_evaluation(folder: Path, result: Row, swept: Sequence[str], title: str) -> None:
     from majorcom.analysis.evaluation.figures import evaluation_figure, roc_figure
     from majorcom.analysis.plots import save_figure
