@@ -1,6 +1,8 @@
 """Each figure of a radio, read back from the samples and held to a value worked by hand."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,6 +29,7 @@ from majorcom import (
 from majorcom.channel.hardware.chains import Chains, droop_taps
 from majorcom.channel.hardware.levels import Level
 from majorcom.channel.hardware.scenes import target_snr_db
+from support import simulators
 
 LAB1, LAB2, LAB4 = map(load_profile, ("lab1", "lab2", "lab4"))
 COUNT = 1 << 15
@@ -78,6 +81,12 @@ def link(sent, hardware, distance=1.0, profile=LAB1, seed=0, **more):
 def pulses(profile, count):
     words = Codebook(profile).random_words(count, np.random.default_rng(0))
     return Synthesizer(profile).process(words)
+
+
+@pytest.mark.parametrize("case", simulators.CASES)
+def test_without_hardware_the_samples_are_those_of_the_release(case):
+    released = json.loads((Path(__file__).parents[2] / "data" / "simulators-v1.json").read_text())
+    assert simulators.digest(case) == pytest.approx(released[case], abs=2e-3)
 
 
 @pytest.mark.parametrize(("distance", "rcs", "velocity"), [(30, 1, 0), (7, 0.01, 3), (90, 20, -9)])
