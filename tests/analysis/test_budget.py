@@ -91,6 +91,7 @@ def test_what_the_leakage_leaves_is_what_the_samples_hold(changes, name):
         ("b210,isolation_db=20:80", "can harm"),
         ("b210,master_clock_rate=30e6", "13.1 dB from the outer tones"),
         ("n310", "no multiple"),
+        ("b210,adc_bits=2", "not like noise"),
     ],
 )
 def test_warnings(changes, warning):

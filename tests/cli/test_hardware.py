@@ -39,6 +39,7 @@ def test_budget_in_json():
         ("budget --hardware b210,power=3", "'power'"),
         ("budget --hardware none.toml", "cannot read none.toml"),
         ("budget --rcs -1", "--rcs"),
+        ("budget --rcs 1m", "give it in m2"),
         ("budget --hardware ideal,master_clock_rate=1e6", "master_clock_rate"),
         ("ber --distance 5", "--distance needs --hardware"),
         ("ber --hardware b210 --snr 0 --distance 5", "give one"),

@@ -110,6 +110,12 @@ def _wrapped(sentence: str) -> str:
     return textwrap.fill(sentence, 100, initial_indent="  ", subsequent_indent="  ")
 
 
+def _area(text: str) -> float:
+    if text.strip().endswith("m"):
+        raise InputError(f"--rcs = {text[:60]!r} must be an area; give it in m2, as in 0.01")
+    return fields.within(text.replace("^2", "2").replace("²", "2"), "--rcs", "m2", 1e-15, 1e9)
+
+
 def budget(
     hardware: HardwareOption = "ideal",
     rcs: Annotated[
@@ -135,7 +141,7 @@ def budget(
     Nothing is simulated. `majorcom evaluate` and `majorcom ber --hardware` measure the same ranges.
     """
     profile, radio = resolve_profile(profile_name, settings), load_hardware(hardware or "")
-    area = fields.within(rcs.replace("^2", "2").replace("²", "2"), "--rcs", "m2", 1e-15, 1e9)
+    area = _area(rcs)
     target = None if at_range is None else fields.within(at_range, "--range", "m", 1, 1e9)
     receiver = None if distance is None else fields.within(distance, "--distance", "m", 0.1, 1e9)
 

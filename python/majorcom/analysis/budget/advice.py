@@ -15,6 +15,8 @@ HARM_DBM = -15.0
 CLIP_DBM = -25.0
 """Assumed: from here on, a receiver clips at any gain that keeps its noise figure."""
 _NOTABLE_DROOP_DB = 1.0
+_FEWEST_BITS = 3
+"""With fewer, and headroom for the peaks, the ADC gives little more than a sample's sign."""
 
 
 def leakage_peak_dbm(profile: Profile, hardware: Hardware) -> float:
@@ -83,6 +85,11 @@ def warnings(profile: Profile, hardware: Hardware) -> list[str]:
         found.append(
             f"leakage of up to {peak:.1f} dBm {effect}; lower tx_power_dbm or raise isolation_db "
             f"by {math.ceil(peak - CLIP_DBM)} dB"
+        )
+    if radio.adc_bits and radio.adc_bits < _FEWEST_BITS:
+        found.append(
+            f"with adc_bits = {radio.adc_bits} the ADC's error is not like noise, so the ranges "
+            "are too long; measure them with `majorcom evaluate` and `majorcom ber --hardware`"
         )
     if radio.master_clock_rate and radio.droop_db is None:
         rate = radio.master_clock_rate / conversion_factor(profile, radio)
