@@ -60,8 +60,9 @@ class Bounds:
         spectra = fft.fft(waveforms, size, norm="ortho")[tones]
         spectra *= (weights * word_phasors(words))[..., None]
         # The mean of X_l^* X_k over the pulses is all that the Fisher matrix needs of them.
-        by_frequency = spectra.transpose(2, 0, 1)
-        self._covariance = by_frequency.conj().transpose(0, 2, 1) @ by_frequency / len(words)
+        # Contiguous, since OpenBLAS's complex dot product reads past the end of a strided vector.
+        by_frequency = np.ascontiguousarray(spectra.transpose(2, 1, 0))
+        self._covariance = by_frequency.conj() @ by_frequency.transpose(0, 2, 1) / len(words)
         self._offsets = fft.fftfreq(size, 1 / profile.sample_rate)[:, None, None]
 
     def of(self, target: Truth, noise: float) -> Bound:
