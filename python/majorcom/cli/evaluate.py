@@ -67,9 +67,12 @@ def evaluate(
     ] = None,
     snr: studies.SnrOption = None,
     distance: Annotated[
-        str | None, _text("METRES|FROM:TO:STEP", "The first target's range.", "--range")
+        str | None, _text("METRES|FROM:TO:STEP", "A target's range.", "--range")
     ] = None,
-    rcs: Annotated[str | None, _text("M2|FROM:TO:STEP", "The first target's RCS.")] = None,
+    rcs: Annotated[str | None, _text("M2|FROM:TO:STEP", "A target's RCS.")] = None,
+    target: Annotated[
+        int | None, _text("N", "The scene's entry that these two move.  [default: 1]")
+    ] = None,
     against: Annotated[
         list[str] | None,
         _text(
@@ -137,6 +140,7 @@ def evaluate(
     options |= {"max_doppler": max_doppler, "max_path": max_path}
 
     from majorcom.analysis.evaluation.experiment import RadarExperiment
+    from majorcom.analysis.evaluation.random_scene import TARGET_UNITS
     from majorcom.analysis.sweeps.sweep import Sweep
     from majorcom.channel.hardware.scenes import replaced_note
 
@@ -159,13 +163,17 @@ def evaluate(
     short = {"snr_db": snr and ",".join(snr), "range": distance, "rcs": rcs}
     texts = [f"{key}={text}" for key, text in short.items() if text is not None and text != []]
     swept = swept_values(experiment, texts + (against or []))
+    if target is not None:
+        if swept.keys().isdisjoint(TARGET_UNITS):
+            raise InputError("--target needs --range, --rcs, or a --sweep of another of its keys")
+        experiment = experiment.changed(target=target)
     sweep = Sweep(combinations(experiment, swept), None, count, seed=seed)
 
     inputs = [scene, *hardware_files(hardware), *common.setting_files(profile, settings)]
     refuse_overwrite(inputs, [out / name for name in MORE_FILES] if out else [])
     folder = studies.results_folder(out, NAME, inputs)
     title = ", ".join(os.path.basename(part) for part in (scene, profile, hardware) if part)
-    result = _run(sweep, list(swept), folder, workers, scheduler, title)
+    result = _run(sweep, list(swept), folder, workers, scheduler, title, target or 1)
     if experiment.radio and not bistatic:
         print(f"majorcom: {replaced_note(experiment.radio)}", file=sys.stderr)
     _warn(result["points"])
@@ -209,6 +217,7 @@ def _run(
     workers: int | None,
     scheduler: str | None,
     title: str,
+    target: int,
 ) -> dict[str, Any]:
     from majorcom.analysis.evaluation.records import RecordSpool
     from majorcom.analysis.evaluation.summary import reach
@@ -232,7 +241,7 @@ def _run(
         del result["snr_db"], result["max_errors"]
         if [key for key in swept if len({row[key] for row in rows}) > 1] == ["range"]:
             prefixes = ("", "baseline_")[: 1 + ("baseline_pd" in rows[0])]
-            result |= {f"{prefix}radar_range_m": reach(rows, prefix) for prefix in prefixes}
+            result |= {f"{prefix}radar_range_m": reach(rows, prefix, target) for prefix in prefixes}
         if folder and spool:
             write_evaluation(folder, result, swept, title)
             spool.write(folder / MORE_FILES[0])

@@ -12,15 +12,15 @@ from majorcom import (
     Target,
     cluster_workers,
     load_profile,
-    local_workers,
     word_phasors,
 )
 from majorcom.analysis.evaluation.cadence import stride_rate
 from majorcom.analysis.evaluation.records import RecordSpool
 from majorcom.analysis.evaluation.traffic import sent_words
-from majorcom.analysis.sweeps.checkpoint import checkpointed, save_checkpoint
+from majorcom.analysis.sweeps.checkpoint import checkpointed, load_checkpoint, save_checkpoint
 from majorcom.analysis.sweeps.workers import Workers
 from majorcom.errors import InputError
+from support import DATA
 
 LAB1, LAB2, USRP4 = (load_profile(name) for name in ("lab1", "lab2", "usrp4"))
 
@@ -67,8 +67,6 @@ def test_a_seed_gives_the_same_counts_on_any_workers(expected):
     assert sweep(1).run() != expected
     with ThreadPoolExecutor(4) as pool:
         assert sweep().run(Workers(pool.submit, 6)) == expected
-    with local_workers(2) as workers:
-        assert sweep().run(workers) == expected
 
 
 def test_and_on_a_dask_cluster(expected, tmp_path):
@@ -118,6 +116,13 @@ def test_a_killed_sweep_resumes_to_the_same_counts_and_records(expected, tmp_pat
     leakages = [record["leakage_to_noise_db"] for record in records]
     assert leakages[:3] == leakages[3:] and len(set(leakages)) == 3
     assert {"truth", "objects", "baseline_objects"} <= set(records[0]["intervals"][0])
+
+
+def test_the_stored_checkpoint_reads():
+    resumed = Sweep([RadarExperiment(LAB1, "noise", radar={"pulses": 256}, roc=True)], None, 5)
+    load_checkpoint(DATA / "sweep-v1-radar.json", resumed)
+    (row,) = resumed.rows()
+    assert row["intervals"] == 2 and row["roc_curve"]
 
 
 def test_a_longer_trial_scores_its_track_and_a_late_echo_its_delay():

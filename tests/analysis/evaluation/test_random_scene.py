@@ -60,6 +60,13 @@ def test_a_walker_is_anywhere_on_its_path_unless_its_range_is_set():
     assert min(each.velocity for each in walkers) < -1 < 1 < max(each.velocity for each in walkers)
 
 
+def test_a_change_goes_to_every_target_of_the_entry_that_is_named():
+    points = RandomScene.load("points")
+    (first,), (second,) = (draws(points.changed(rcs=4, target=n), 1) for n in (1, 2))
+    assert [each.rcs for each in first.targets] == [4, 4, 4, None]
+    assert [each.rcs for each in second.targets] == [None, None, None, 4]
+
+
 def test_the_bistatic_truth_of_a_right_triangle():
     scene = Scene([Target(40, 5, 0)], receiver=ReceiverSite(30, 90, -10, -20))
     (truth,) = SceneTruth(LAB2, scene, True).at(0)

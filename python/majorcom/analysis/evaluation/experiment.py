@@ -29,6 +29,8 @@ from majorcom.profile import SPEED_OF_LIGHT, Profile
 MAX_DURATION = 3600.0
 """s."""
 MAX_DELAY_SAMPLES = 1 << 20
+UNLISTED_KEYS = ("key", "interferers", "target", "calibration")
+"""What `changed` takes and no row shows: a profile's key is a secret, and the rest are no axes."""
 _OWN_KEYS = ("duration", "delay", "payload", "ppm")
 _CHANNEL_KEYS = tuple(
     field.name
@@ -130,7 +132,7 @@ class RadarExperiment:
     def homes(self) -> dict[str, str]:
         """For each key that `changed` takes, what it belongs to."""
         groups = {
-            "scene": (*SCENE_UNITS, *TARGET_UNITS, "interferers"),
+            "scene": (*SCENE_UNITS, *TARGET_UNITS, "target", "interferers"),
             "channel": _CHANNEL_KEYS if self.bistatic else (),
             "radar": option_names(self.bistatic),
             "profile": PROFILE_KEYS,
@@ -142,7 +144,8 @@ class RadarExperiment:
     def changed(self, **values: Any) -> "RadarExperiment":
         """A copy with other values for keys of the profile, the hardware, the radar or the scene.
 
-        `range`, `velocity`, `angle`, `rcs` and `amplitude` are those of the first target.
+        `range`, `velocity`, `angle`, `rcs` and `amplitude` are those of the first entry of the
+        scene's targets, or of the one that `target` numbers.
         """
         homes = self.homes()
         values = fields.table(values, homes, "the evaluation")
@@ -155,8 +158,7 @@ class RadarExperiment:
                 key = next(iter(parts["hardware"]))
                 raise InputError(f"{key} is a key of the hardware; name one, such as b210")
             hardware = evaluation_hardware(hardware, profile).replace(**parts["hardware"])
-        # A profile's key is a secret, and stays out of the results.
-        shown = {key: value for key, value in values.items() if key not in ("key", "interferers")}
+        shown = {key: value for key, value in values.items() if key not in UNLISTED_KEYS}
         return dataclasses.replace(
             self,
             profile=profile,

@@ -121,7 +121,7 @@ def roc_figure(rows: Rows, swept: Sequence[str], title: str) -> Figure:
     """Detection against false objects, and false objects against the threshold."""
     targets = any(row["targets"] for row in rows)
     figure, panels = _grid(1 + targets, 1 + targets, 4.6, title)
-    least = 1 / max(row["intervals"] for row in rows)
+    least = 10.0 ** -np.ceil(np.log10(max(row["intervals"] for row in rows)))
     for number, row in enumerate(rows):
         for order, (prefix, style) in enumerate(_STYLES.items()):
             curve = row.get(f"{prefix}roc_curve", [])

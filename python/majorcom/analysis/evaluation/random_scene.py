@@ -129,7 +129,7 @@ class RandomScene:
     Attributes:
         source: a scene file's content, or a scene that has no ranges.
         changes: values of `SCENE_UNITS`' keys and `interferers` for the scene, and of
-            `TARGET_UNITS`' for its first target.
+            `TARGET_UNITS`' for the entry of its targets that `target` numbers, or the first.
     """
 
     source: Mapping[str, Any] | Scene
@@ -178,14 +178,16 @@ class RandomScene:
         start = _LATEST_START * share()
         targets = [started_later(target, start) for target in scene.targets]
         if own := {key: value for key, value in self.changes.items() if key in TARGET_UNITS}:
-            if not targets:
-                raise InputError(f"{self.name} has no target whose {next(iter(own))} could be set")
-            targets[0] = _changed(targets[0], own)
+            chosen, key = fields.integer(self.changes.get("target", 1), "target", 1), min(own)
+            if chosen not in entries:
+                raise InputError(f"{self.name} has no target {chosen} whose {key} could be set")
+            pairs = zip(targets, entries, strict=True)
+            targets = [_changed(each, own) if n == chosen else each for each, n in pairs]
         targets, clutter = (
             [dataclasses.replace(each, phase=360 * share()) for each in scatterers]
             for scatterers in (targets, scene.clutter)
         )
-        rest = {key: value for key, value in self.changes.items() if key not in own}
+        rest = {key: value for key, value in self.changes.items() if key not in (*own, "target")}
         return dataclasses.replace(scene, targets=targets, clutter=clutter, **rest), entries
 
 

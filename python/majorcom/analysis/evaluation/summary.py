@@ -130,14 +130,19 @@ def summary(tally: Tally, hertz_per_mps: float | None = None) -> dict[str, Any]:
     return row
 
 
-def reach(rows: Rows, prefix: str = "") -> float | None:
-    """In a sweep of the range, where the first target's `pd` last falls through `REACH_PD`, m.
+def reach(rows: Rows, prefix: str = "", entry: int = 1) -> float | None:
+    """In a sweep of the range, where the moved target's `pd` last falls through `REACH_PD`, m.
 
     >>> pds = {10: 0.5, 20: 1.0, 30: 0.8}
-    >>> round(reach([{"range": r, "by_target": [{"pd": pd}]} for r, pd in pds.items()]))
+    >>> round(reach([{"range": r, "by_target": [{"entry": 1, "pd": pds[r]}]} for r in pds]))
     25
     """
-    curve = sorted((row["range"], row["by_target"][0][f"{prefix}pd"]) for row in rows)
+    curve = sorted(
+        (row["range"], each[f"{prefix}pd"])
+        for row in rows
+        for each in row["by_target"]
+        if each["entry"] == entry
+    )
     for (far, under), (near, over) in itertools.pairwise(reversed(curve)):
         if under >= REACH_PD:
             return None

@@ -28,7 +28,6 @@ _UNITS = {
     "antenna_gain_dbi": "dBi",
     "ppm": "ppm",
 }
-_NOT_SWEPT = ("key", "interferers", "calibration")
 _ABSENT = ("none", "off", "inf", "-inf")
 
 
@@ -57,7 +56,9 @@ def _values(key: str, text: str) -> list[Any]:
 
 def swept_values(experiment: "RadarExperiment", texts: list[str]) -> dict[str, list[Any]]:
     """The values of each key that KEY=VALUES options name."""
-    keys, swept = [key for key in experiment.homes() if key not in _NOT_SWEPT], {}
+    from majorcom.analysis.evaluation.experiment import UNLISTED_KEYS
+
+    keys, swept = [key for key in experiment.homes() if key not in UNLISTED_KEYS], {}
     for text in texts:
         typed, _, values = text.partition("=")
         key = "snr_db" if typed.strip().lower() == "snr" else typed
