@@ -1,4 +1,4 @@
-"""Experiments on objects, run small by the tests and at full size by scripts/measure_radar.py."""
+"""Experiments on objects, on echoes that share no code with the simulator."""
 
 import numpy as np
 

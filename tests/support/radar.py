@@ -1,4 +1,4 @@
-"""Experiments on the radar, run small by the tests and at full size by scripts/measure_radar.py."""
+"""Experiments on the radar, on echoes that share no code with the simulator."""
 
 import itertools
 
