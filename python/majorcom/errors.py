@@ -11,3 +11,10 @@ class InputError(MajorcomError, ValueError):
 
 class MissingDependencyError(MajorcomError, ImportError):
     """Something optional is not installed; the message says how to install it."""
+
+
+def describe(error: BaseException) -> str:
+    """An error's message; for the system's errors, the file and the cause without a number."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)

@@ -1,13 +1,29 @@
 """Output files that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 import secrets
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from majorcom._config.earlier import set_aside_file
 from majorcom._config.textfile import StrPath
 from majorcom.errors import InputError
+
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+
+
+@contextlib.contextmanager
+def naming(path: StrPath, temporary: Path | None = None) -> Iterator[None]:
+    """Makes a failed write name `path`. The system names no file, or only the temporary one."""
+    try:
+        yield
+    except OSError as error:
+        unnamed = error.filename is None and error.errno in _WRITE_ERRORS
+        if unnamed or (temporary and str(error.filename) == str(temporary)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
 
 
 class PendingFile:
@@ -31,6 +47,12 @@ class PendingFile:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
+    def sync(self) -> None:
+        """Without this, a power cut can leave an empty file under the final name."""
+        if not self._direct:
+            with open(self.temporary, "r+b") as file:
+                os.fsync(file.fileno())
+
     def commit(self) -> None:
         if not self._direct:
             os.replace(self.temporary, self.path)
@@ -41,12 +63,19 @@ class PendingFile:
 
 
 @contextlib.contextmanager
-def atomic_path(path: StrPath) -> Iterator[Path]:
-    """A path to write to, which becomes `path` if the block ends without an error."""
+def atomic_path(path: StrPath, keep_earlier: bool = False) -> Iterator[Path]:
+    """A path to write to, which becomes `path` if the block ends without an error.
+
+    With `keep_earlier`, a file that it would replace gets a numbered name.
+    """
     pending = PendingFile(path)
     try:
-        yield pending.temporary
-        pending.commit()
+        with naming(path, pending.temporary):
+            yield pending.temporary
+            pending.sync()
+            if keep_earlier:
+                set_aside_file(Path(path))
+            pending.commit()
     finally:
         pending.discard()
 

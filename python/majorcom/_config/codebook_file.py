@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from majorcom._config import atomic, fields
+from majorcom._config.output_kinds import Kind, output_kind
 from majorcom._config.textfile import StrPath, read_json
 from majorcom.errors import InputError
 
@@ -53,4 +54,5 @@ def save_patterns(
     head = {"format": FORMAT, "version": VERSION, "method": method, "min_distance": min_distance}
     lines = [f'  "{key}": {json.dumps(value)},' for key, value in head.items() if value is not None]
     rows = ",\n".join(f"    {[int(slot) for slot in row]}" for row in patterns)
+    output_kind(path, Kind.JSON)
     atomic.write_text(path, "{\n" + "\n".join(lines) + f'\n  "patterns": [\n{rows}\n  ]\n}}\n')

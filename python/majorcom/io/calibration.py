@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from majorcom._config import atomic, fields
+from majorcom._config.output_kinds import Kind, output_kind
 from majorcom._config.textfile import StrPath, read_json
 from majorcom._kernels.arrays import Array
 from majorcom.errors import InputError
@@ -99,4 +100,5 @@ def save_calibration(path: StrPath, calibration: Calibration) -> None:
     for name, table in zip(names, tables, strict=True):
         rows = (table.astype(float).round(4) + 0.0).tolist()
         lines.append(f'  "{name}": [\n' + ",\n".join(f"    {row}" for row in rows) + "\n  ]")
+    output_kind(path, Kind.JSON)
     atomic.write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
