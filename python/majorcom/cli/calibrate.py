@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from majorcom._config import atomic, fields
+from majorcom._config.output_kinds import Kind, check_output
 from majorcom.cli.support.common import (
     JsonOption,
     ProfileOption,
@@ -80,7 +81,7 @@ def calibrate(
 
     reference = Reference(range_m, angle, fields.number(loop_delay, "--loop-delay", "s"))
     atomic.refuse_overwrite(setting_files(profile_name, settings), [out])
-    atomic.PendingFile(out).discard()
+    check_output(out, Kind.JSON)
     try:
         if sent and received and device is None:
             options = sample_format, sample_rate

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from majorcom._config.output_kinds import Kind, check_output
 from majorcom.cli.support import common
 from majorcom.errors import InputError
 
@@ -57,6 +58,8 @@ def codebook(
     from majorcom.modulation.codebook import Codebook
 
     refuse_overwrite(common.setting_files(profile, settings), [out] if out else [])
+    if out:
+        check_output(out, Kind.JSON)
     rng, method = np.random.default_rng(seed), design.method_name(method)
     if size is None and (radio.pattern_count > MAX_PATTERNS or method != "maxmin"):
         raise InputError(f"give the number of patterns with --size, up to {MAX_PATTERNS}")

@@ -135,5 +135,6 @@ def radar(
         )
     pictures.save()
     report(as_json, results.values(processor), results.text(processor))
+    pictures.failures.check()
     if not usable:
         raise typer.Exit(1)

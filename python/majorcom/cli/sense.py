@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from majorcom._config.atomic import atomic_path, refuse_overwrite
+from majorcom._config.atomic import refuse_overwrite
 from majorcom.cli.support.common import (
     JsonOption,
     ProfileOption,
@@ -118,11 +118,11 @@ def sense(
     pictures = PictureFiles(map_path, measured_map, spectrogram, *following, plan, receiver.axes)
     inputs = [*map(str, recording.files), *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [*pictures.paths, *filter(None, [jsonl])])
-    pictures.check()
+    pictures.check(jsonl)
     objects: list[BistaticObject] = []
     tracks, samples, intervals, usable = [], 0, 0, 0
     with contextlib.ExitStack() as stack:
-        lines = jsonl and stack.enter_context(open(stack.enter_context(atomic_path(jsonl)), "w"))
+        lines = stack.enter_context(pictures.failures.lines(jsonl))
         chunks = stack.enter_context(contextlib.closing(recording.chunks(profile)))
         advance = stack.enter_context(progress("sense", recording.samples_at(profile)))
         # The matrices are small: more threads only wait for each other.
@@ -135,7 +135,7 @@ def sense(
                     tracks, usable = result.tracks, usable + 1
                 pictures.add(result.view)
                 if lines:
-                    print(result.to_json(), file=lines)
+                    lines(result.to_json())
             samples += 0 if chunk is None else chunk.shape[1]
             advance(samples)
     state = receiver.state
@@ -160,5 +160,6 @@ def sense(
         f"{state.frames - state.frames_failed} of {state.frames} frames"
     )
     report(as_json, values, f"{_table(objects)}\n{summary}" if objects else summary)
+    pictures.failures.check()
     if not usable:
         raise typer.Exit(1)

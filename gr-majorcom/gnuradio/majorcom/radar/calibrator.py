@@ -6,7 +6,8 @@ import threading
 
 import numpy as np
 
-from majorcom._config import atomic, fields
+from majorcom._config import fields
+from majorcom._config.output_kinds import Kind, check_output
 from majorcom._kernels.arrays import Array
 from majorcom.io.calibration import save_calibration
 from majorcom.profile import Profile
@@ -56,7 +57,7 @@ class Calibrator(Block):
         self.add_output_port("calibration")
         if self._pulses and path:
             # Better to learn of a bad path before transmitting.
-            atomic.PendingFile(path).discard()
+            check_output(path, Kind.JSON)
         self.open()
 
     def open(self) -> None:

@@ -73,6 +73,7 @@ def radar(
     pictures.save()
     processor = block.processor
     report(radio.as_json, results.values(processor) | session.faults, results.text(processor))
+    pictures.failures.check()
     if not results.usable:
         print(
             "majorcom: no interval could be used; run for longer, and see whether `majorcom radio "

@@ -1,13 +1,14 @@
-"""The options and files of a sensor's pictures. A file is arrays if it ends in .npz."""
+"""The options and files of a sensor's pictures. A file's extension tells its kind."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from majorcom._config.atomic import PendingFile, atomic_path
+from majorcom._config.output_kinds import Kind, check_output, output_kind
+from majorcom.cli.support.outputs import Failures
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    panel = "Pictures (arrays if FILE ends in .npz)"
+    panel = "Pictures (.png, .svg or .pdf; the numbers for .npz, .mat or .csv)"
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
@@ -48,21 +49,7 @@ PlanOption = Annotated[
 
 
 def _is_arrays(path: Path | None) -> bool:
-    return path is not None and path.suffix.lower() == ".npz"
-
-
-def _save(path: Path, arrays: dict[str, Any], draw: Callable[[Any], None]) -> None:
-    if _is_arrays(path):
-        import numpy as np
-
-        with atomic_path(path) as temporary, open(temporary, "wb") as file:
-            np.savez(file, **arrays)
-        return
-    from majorcom.analysis.plots import new_figure, save_figure
-
-    figure = new_figure(8, 4.8)
-    draw(figure.subplots())
-    save_figure(figure, path)
+    return path is not None and output_kind(path, Kind.PICTURE, Kind.ARRAYS) is Kind.ARRAYS
 
 
 class PictureFiles:
@@ -71,6 +58,8 @@ class PictureFiles:
     Attributes:
         paths: those that it will write.
         need_measured: whether the reports must have the measured map.
+        failures: of the files that could not be written; check them after the last output.
+        keep_earlier: give a numbered name to each file that would be replaced.
     """
 
     def __init__(
@@ -97,11 +86,18 @@ class PictureFiles:
         )
         self._trails = Trails()
         self._last: Report | None = None
+        self.failures, self.keep_earlier = Failures(), False
 
-    def check(self) -> None:
-        """Refuse, before any work, a file that cannot be written."""
+    def check(self, jsonl: Path | None = None) -> None:
+        """Refuse, before any work, a file that cannot be written or is named as another kind."""
         for path in self.paths:
-            PendingFile(path).discard()
+            check_output(path, Kind.PICTURE, Kind.ARRAYS)
+            if not _is_arrays(path):
+                from majorcom.analysis.plots import check_picture
+
+                check_picture(path)
+        if jsonl:
+            check_output(jsonl, Kind.JSON_LINES)
 
     def add(self, report: "Report") -> None:
         self._last = report if report.map else self._last
@@ -109,26 +105,52 @@ class PictureFiles:
         if self._spectrogram:
             self._spectrogram.add(report)
 
+    def _save(
+        self, path: Path, arrays: dict[str, Any], grid: Sequence[str], draw: Callable[[Any], None]
+    ) -> None:
+        """`grid` names the vectors along the rows and the columns of the arrays."""
+        with self.failures.held():
+            if _is_arrays(path):
+                from majorcom.io.arrays import save_arrays
+
+                save_arrays(path, arrays, grid, self.keep_earlier)
+                return
+            from majorcom.analysis.plots import new_figure, save_figure
+
+            figure = new_figure(8, 4.8)
+            draw(figure.subplots())
+            save_figure(figure, path, self.keep_earlier)
+
     def save(self) -> None:
+        """Write each file that can be written."""
         from majorcom.radar.plot import draw_map, draw_plan, draw_spectrogram
         from majorcom.radar.slow_time.pictures import map_arrays
 
         (painted, measured, spectrogram, plan), last, names = self._files, self._last, self._names
         if last is None or last.map is None:
             return
+        grid = names.velocity.key, names.range.key
         if painted:
             arrays = map_arrays(last.map, names) | {"about": PAINTED}
-            _save(painted, arrays, lambda axes: draw_map(axes, last, names=names))
+            self._save(painted, arrays, grid, lambda axes: draw_map(axes, last, names=names))
         if measured:
             arrays = map_arrays(last.map, names)
             del arrays["power_db"], arrays["residual_db"]
-            _save(measured, arrays, lambda axes: draw_map(axes, last, measured=True, names=names))
+            self._save(
+                measured,
+                arrays,
+                grid,
+                lambda axes: draw_map(axes, last, measured=True, names=names),
+            )
         if plan:
             trails = self._trails
-            _save(plan, trails.arrays(names), lambda axes: draw_plan(axes, trails, names))
+            self._save(plan, trails.arrays(names), (), lambda axes: draw_plan(axes, trails, names))
         if spectrogram and self._spectrogram:
             if shown := self._spectrogram.picture(names):
-                _save(spectrogram, shown.arrays(), lambda axes: draw_spectrogram(axes, shown))
+                grid = shown.y.key, shown.x.key
+                self._save(
+                    spectrogram, shown.arrays(), grid, lambda axes: draw_spectrogram(axes, shown)
+                )
             else:
                 _log.warning(
                     f"{spectrogram} was not written, as there was no such track or too little of "

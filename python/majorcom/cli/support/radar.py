@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from majorcom._config.atomic import atomic_path, refuse_overwrite
+from majorcom._config.atomic import refuse_overwrite
 from majorcom._config.textfile import StrPath
 from majorcom.cli.support.common import table
 from majorcom.cli.support.pictures import (
@@ -118,7 +118,7 @@ class OutputOptions:
             *(self.spectrogram_range, self.spectrogram_track, self.plan),
         )
         refuse_overwrite(inputs, [*pictures.paths, *filter(None, [self.jsonl])])
-        pictures.check()
+        pictures.check(self.jsonl)
         return pictures
 
 
@@ -144,10 +144,7 @@ class RadarResults:
     def writing(self, jsonl: Path | None) -> Iterator[None]:
         """Within this, each report is also a line of that file."""
         with contextlib.ExitStack() as stack:
-            if jsonl:
-                self._lines = stack.enter_context(
-                    open(stack.enter_context(atomic_path(jsonl)), "w")
-                )
+            self._lines = stack.enter_context(self._pictures.failures.lines(jsonl))
             stack.callback(setattr, self, "_lines", None)
             yield
 
@@ -161,7 +158,7 @@ class RadarResults:
             self.last, self.usable = report, self.usable + 1
         self._pictures.add(report)
         if self._lines:
-            print(report.to_json(), file=self._lines)
+            self._lines(report.to_json())
 
     def values(self, processor: "RadarProcessor") -> dict[str, Any]:
         """What `--json` prints."""
