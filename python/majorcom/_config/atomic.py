@@ -29,10 +29,11 @@ def naming(path: StrPath, temporary: Path | None = None) -> Iterator[None]:
 class PendingFile:
     """A hidden `temporary` file beside `path`, which takes that name on `commit`.
 
-    A device or a pipe cannot be replaced, so it is written directly.
+    A device or a pipe cannot be replaced, so it is written directly. A symbolic link stays, and
+    its target is replaced, unless `through_link` is off.
     """
 
-    def __init__(self, path: StrPath) -> None:
+    def __init__(self, path: StrPath, through_link: bool = True) -> None:
         self.path = Path(path)
         if self.path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder; give a file name")
@@ -40,7 +41,7 @@ class PendingFile:
         self.temporary = self.path
         if self._direct:
             return
-        self.path = self.path.resolve()
+        self.path = self.path.resolve() if through_link else self.path.absolute()
         self.temporary = self.path.with_name(f".{self.path.name[:100]}.{secrets.token_hex(4)}.tmp")
         try:
             self.temporary.touch(exist_ok=False)

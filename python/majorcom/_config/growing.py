@@ -61,6 +61,7 @@ class Keeper:
     def __init__(self, file: IO[bytes]) -> None:
         _claim(file)
         self._descriptor = file.fileno()
+        self._others: list[Path] = []
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="majorcom sync", daemon=True)
         self._thread.start()
@@ -69,13 +70,27 @@ class Keeper:
         # A pipe cannot be synced, and a failing disk also fails the writer.
         with contextlib.suppress(OSError):
             while not self._closing.wait(SYNC_SECONDS):
-                os.fsync(self._descriptor)
-            os.fsync(self._descriptor)
+                self._sync()
+            self._sync()
+
+    def _sync(self) -> None:
+        while self._others:
+            with contextlib.suppress(OSError), open(self._others.pop(), "r+b") as file:
+                os.fsync(file.fileno())
+        os.fsync(self._descriptor)
+
+    def include(self, path: Path) -> None:
+        """Send this file too, once."""
+        self._others.append(path)
 
     def close(self) -> None:
         """Call it before the file is closed."""
         self._closing.set()
-        self._thread.join()
+        if self._thread is not threading.current_thread():
+            self._thread.join()
+        if sys.platform != "win32":
+            with contextlib.suppress(OSError):
+                fcntl.flock(self._descriptor, fcntl.LOCK_UN)
 
 
 class LineLog:

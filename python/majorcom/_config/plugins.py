@@ -8,12 +8,16 @@ import os
 import pkgutil
 import re
 import sys
+import traceback
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
 from majorcom._config import fields
 from majorcom.errors import InputError
+
+_loaded: set[str] = set()
+"""The top-level module of each plug-in in use."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,16 @@ class Plugins:
             raise InputError(
                 f"the {self.kind} {name!r} must be module:name, as in mine:Thing for mine.py"
             )
-        _allow_current_folder(re.split("[.:]", target)[0])
+        module = re.split("[.:]", target)[0]
+        _allow_current_folder(module)
         try:
-            return pkgutil.resolve_name(target)
-        except Exception as error:  # Importing runs the user's code, which may raise anything.
-            raise InputError(
-                f"cannot load the {self.kind} {name!r}: {type(error).__name__}: {error}"
-            ) from error
+            found = pkgutil.resolve_name(target)
+        except (Exception, SystemExit) as error:  # Importing runs the user's code.
+            raise InputError(f"cannot load the {self.kind} {name!r}: {_line(error)}") from error
+        for home in (module, str(getattr(found, "__module__", module)).partition(".")[0]):
+            if home not in ("majorcom", *sys.stdlib_module_names):
+                _loaded.add(home)
+        return found
 
     def settings(self, key: str, choice: Any) -> dict[str, str]:
         """`key` with the choice's name; for a user's own, also a digest of its code and values."""
@@ -74,10 +81,30 @@ def _entry_points(group: str, search_path: tuple[str, ...]) -> dict[str, str]:
 
 def _allow_current_folder(module: str) -> None:
     """`python -m` looks in the current folder and an installed command does not; make both."""
-    here = os.getcwd()
-    if here not in sys.path and (os.path.isfile(f"{module}.py") or os.path.isdir(module)):
-        sys.path.append(here)
+    if (os.path.isfile(f"{module}.py") or os.path.isdir(module)) and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
         importlib.invalidate_caches()
+
+
+def _line(error: BaseException) -> str:
+    return ": ".join(filter(None, (type(error).__name__, " ".join(str(error).split()))))
+
+
+def blame(error: BaseException) -> str | None:
+    """One line on an error that came out of a plug-in's code, with its place; else None.
+
+    The line stays with the error, which loses its traceback on the way out of a worker process.
+    """
+    for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if (module := frame.f_globals.get("__name__", "")).partition(".")[0] in _loaded:
+            code = frame.f_code
+            place = f"{code.co_name} ({code.co_filename}, line {number})"
+            vars(error)["majorcom_blame"] = (
+                f"the plug-in {module} failed in {place}: {_line(error)}"
+            )
+            break
+    found: str | None = vars(error).get("majorcom_blame")
+    return found
 
 
 def label(choice: Any) -> str:

@@ -1,16 +1,20 @@
 """The entry point: registers the commands and turns faults into messages and exit codes."""
 
+import contextlib
 import importlib
 import logging
-import os
 import signal
 import sys
-from typing import Annotated
+import traceback
+from typing import Annotated, NoReturn
 
 import typer
 
+from majorcom._config import plugins
 from majorcom._version import __version__
-from majorcom.errors import MajorcomError
+from majorcom.cli.support import signals
+from majorcom.cli.support.streams import flush_output, tell
+from majorcom.errors import MajorcomError, describe
 
 COMMANDS = (
     *("demo", "info", "budget", "tx", "rx", "channel", "loopback", "radar", "sense"),
@@ -55,35 +59,49 @@ def build_app(arguments: list[str]) -> typer.Typer:
     return app
 
 
-def _fail(message: object, status: int = 2) -> None:
-    print(f"majorcom: {message}", file=sys.stderr)
+def _fail(message: object, status: int = 2) -> NoReturn:
+    tell(f"majorcom: {message}")
     sys.exit(status)
+
+
+def _run(arguments: list[str]) -> None:
+    try:
+        build_app(arguments)(arguments, prog_name="majorcom")
+    except SystemExit as stop:
+        # Typer ends with status 1 on a closed pipe, which here means that data is missing.
+        if isinstance(stop.__context__, BrokenPipeError):
+            raise stop.__context__ from None
+        if fault := plugins.blame(stop):
+            raise MajorcomError(fault) from None
+        flush_output()
+        raise
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line; always ends with `SystemExit`."""
     arguments = sys.argv[1:] if arguments is None else arguments
     logging.basicConfig(format="majorcom: %(levelname)s: %(message)s")
-    # Unwinding on SIGTERM as on Ctrl-C removes unfinished files.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         try:
-            build_app(arguments)(arguments, prog_name="majorcom")
-        except SystemExit as stop:
-            # Typer ends with status 1 on a closed pipe, which here means that data is missing.
-            if isinstance(stop.__context__, BrokenPipeError):
-                raise stop.__context__ from None
-            raise
+            # Unwinding on any such signal as on Ctrl-C removes unfinished files.
+            with signals.handled_by(signal.default_int_handler):
+                _run(arguments)
         finally:
-            sys.stdout.flush()
+            with contextlib.suppress(OSError):
+                flush_output()
     except MajorcomError as error:
         _fail(error)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + getattr(signal, "SIGPIPE", 13))
-    except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
     except MemoryError:
         _fail("out of memory; use fewer antennas, tones or pulses")
     except KeyboardInterrupt:
         _fail("interrupted", 128 + signal.SIGINT)
+    except Exception as error:
+        if fault := plugins.blame(error):
+            _fail(fault)
+        if isinstance(error, OSError):
+            _fail(describe(error))
+        # Python's own status for this is 1, which here means that data is missing.
+        tell(traceback.format_exc(), end="")
+        sys.exit(2)

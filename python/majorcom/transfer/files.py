@@ -4,6 +4,7 @@ Every packet names its file, the file's size and its own offset, so any packet i
 a repeat fills the holes that an earlier pass left.
 """
 
+import contextlib
 import logging
 import math
 import os
@@ -16,7 +17,8 @@ from pathlib import Path
 from typing import IO
 
 from majorcom._config import fields
-from majorcom._config.atomic import PendingFile, atomic_path
+from majorcom._config.atomic import PendingFile, naming
+from majorcom._config.growing import refuse_growing
 from majorcom._config.textfile import StrPath
 from majorcom.errors import InputError
 from majorcom.link.format.packets import PacketType, Payload, may_be
@@ -90,18 +92,22 @@ class FileAssembler:
 
     Packets of other traffic are left out, whether they come before the file or within it.
 
+    Args:
+        live: the packets cannot be had again. Each is in PATH.partial as soon as it has come, and
+            an earlier PATH or PATH.partial is not replaced, but gets a numbered name.
+
     Attributes:
         sha256: in hex, once the file has been written.
-        partial: where `close` kept an incomplete file, with zeros in its holes.
+        partial: where an incomplete file is kept, with zeros in its holes.
     """
 
-    def __init__(self, path: StrPath) -> None:
-        self.path = Path(path)
+    def __init__(self, path: StrPath, live: bool = False) -> None:
+        self.path, self.live = Path(path), live
         PendingFile(path).discard()
         self.sha256: str | None = None
         self.partial: Path | None = None
         self._special = self.path.exists() and not self.path.is_file()
-        self._folder = None if self._special else self.path.resolve().parent
+        self._shown: Pieces | None = None
         self._candidates: dict[tuple[bytes, int], Pieces] = {}
         self._taken: Counter[Pieces | None] = Counter()
         """The packets that each candidate got; under None, those that none did."""
@@ -146,50 +152,85 @@ class FileAssembler:
         if file and not fits:
             file.discredited = True
         self._taken[file if fits else None] += 1
-        if file and fits and file.add(offset, data):
-            self._deliver(file)
+        with naming(self.partial or self.path):
+            if file and fits and file.add(offset, data):
+                self._deliver(file)
+            if self.live and not self.complete:
+                self._show(self._file)
 
     def _admit(self, name: bytes, size: int) -> Pieces | None:
         if (leader := self._file) and leader.packets > 1:
             return None
         if len(self._candidates) == _MAX_CANDIDATES:
             weakest = min(self._candidates.values(), key=lambda f: (f.credible, f.packets))
-            del self._candidates[weakest.name, weakest.size]
-            self._taken[None] += self._taken.pop(weakest)
-        return self._candidates.setdefault((name, size), Pieces(name, size, self._folder))
+            self._drop(weakest)
+        target = None if self._special else self.path
+        return self._candidates.setdefault((name, size), Pieces(name, size, target))
+
+    def _drop(self, file: Pieces) -> None:
+        del self._candidates[file.name, file.size]
+        self._taken[None] += self._taken.pop(file)
+        if file is not self._shown:
+            file.release()
+
+    def _show(self, file: Pieces | None) -> None:
+        """Make PATH.partial this candidate's data."""
+        if file is self._shown or self._special:
+            return
+        if shown := self._shown:
+            # One packet was a stray. More are worth keeping, whatever came after them.
+            if self.partial and (shown.packets == 1 or not self.live):
+                self.partial.unlink(missing_ok=True)
+            shown.spool.path = self._shown = self.partial = None
+        if file:
+            if self.live:
+                refuse_growing(partial_path(self.path))
+            file.spool.name(partial_path(self.path), keep_earlier=self.live)
+            self._shown, self.partial = file, partial_path(self.path)
+
+    def _holds(self, size: int, digest: bytes) -> bool:
+        """Whether PATH is this very file already."""
+        with contextlib.suppress(OSError), open(self.path, "rb") as earlier:
+            return earlier.seek(0, os.SEEK_END) == size and sha256(earlier) == digest
+        return False
 
     def _deliver(self, file: Pieces) -> None:
         leader = self._file
         if (leader and leader is not file and leader.packets > 1) or not (digest := file.check()):
             return
-        file.spool.seek(0)
-        with file.spool, atomic_path(self.path) as temporary, open(temporary, "wb") as target:
-            shutil.copyfileobj(file.spool, target)
+        if file is not self._shown:
+            self._show(None)
+        if self._special:
+            file.spool.file.seek(0)
+            with open(self.path, "wb") as target:
+                shutil.copyfileobj(file.spool.file, target)
+        else:
+            file.spool.name(self.path, self.live and not self._holds(file.size, digest))
+        for candidate in self._candidates.values():
+            candidate.release()
         self._candidates = {(file.name, file.size): file}
-        self.sha256 = digest.hex()
-        if self.partial:
-            self.partial.unlink(missing_ok=True)
-            self.partial = None
+        self.sha256, self.partial = digest.hex(), None
 
     def close(self) -> None:
         """Keep what has arrived of an incomplete file as PATH.partial. Packets may still follow."""
         if self._closed:
             return
         self._closed = True
-        if (file := self._file) and not self.complete:
-            self._deliver(file)
-        if foreign := self._taken.total() - (self._taken[file] if file else 0):
-            _log.warning("%d packets were not part of the file and were left out", foreign)
-        if self.complete or file is None or self._special:
-            return
-        partial = partial_path(self.path)
-        with atomic_path(partial) as temporary, open(temporary, "wb") as target:
-            target.truncate(file.size)
-            for start, end in zip(file.edges[::2], file.edges[1::2], strict=True):
-                file.spool.seek(target.seek(start))
-                for position in range(start, end, BUFFER):
-                    target.write(file.spool.read(min(BUFFER, end - position)))
-        self.partial = partial
+        with naming(partial_path(self.path)):
+            if (file := self._file) and not self.complete:
+                self._deliver(file)
+            if foreign := self._taken.total() - (self._taken[file] if file else 0):
+                _log.warning("%d packets were not part of the file and were left out", foreign)
+            if self.complete or self._special:
+                return
+            self._show(file)
+            for other in [c for c in self._candidates.values() if c is not file and c.on_disk]:
+                self._drop(other)
+            if file:
+                # Where a hole takes room, the disk may have none for the last one.
+                with contextlib.suppress(OSError):
+                    file.spool.file.truncate(file.size)
+                file.spool.rest()
 
     def summary(self) -> str:
         """What became of the file, in a sentence or two."""

@@ -6,10 +6,10 @@ it, a file is a candidate, and how far it is believed depends on how its packets
 
 import bisect
 import hashlib
-import tempfile
-import weakref
 from pathlib import Path
 from typing import IO
+
+from majorcom.transfer.spool import Spool
 
 BUFFER = 1 << 20
 
@@ -39,7 +39,7 @@ def on_grid(size: int, offset: int, length: int) -> bool:
 
 
 class Pieces:
-    """One candidate; `folder` is where its data is spooled.
+    """One candidate; `target` is that of its `Spool`.
 
     Attributes:
         edges: start, end, start, end, ... of the ranges held.
@@ -48,15 +48,15 @@ class Pieces:
         discredited: a packet with this name and size was no piece of any file.
     """
 
-    def __init__(self, name: bytes, size: int, folder: Path | None) -> None:
+    def __init__(self, name: bytes, size: int, target: Path | None) -> None:
         self.name, self.size = name, size
         self.edges: list[int] = []
         self.packets = 0
         self.step: int | None = None
         self.discredited = all(32 <= byte < 127 for byte in name + size.to_bytes(4))
-        self._folder = folder
+        self._target = target
         self._early: list[tuple[int, bytes]] = []
-        self._spool: IO[bytes] | None = None
+        self._spool: Spool | None = None
         self._unchecked = False
         self._mends = self._repeated = 0
 
@@ -65,16 +65,23 @@ class Pieces:
         return not self.discredited and (self.packets > 1 or self.size <= _LONE_PACKET_BYTES)
 
     @property
-    def spool(self) -> IO[bytes]:
+    def spool(self) -> Spool:
         """The data at its offsets."""
         if self._spool is None:
-            self._spool = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-            weakref.finalize(self, self._spool.close)
+            spool = Spool(self.size, self._target)
             for offset, data in self._early:
-                self._spool.seek(offset)
-                self._spool.write(data)
-            self._early = []
+                spool.write(offset, data)
+            self._spool, self._early = spool, []
         return self._spool
+
+    @property
+    def on_disk(self) -> bool:
+        return self._spool is not None and self._spool.path is not None
+
+    def release(self) -> None:
+        """Close its file, and remove that unless it was given a name."""
+        if self._spool is not None:
+            self._spool.close()
 
     def add(self, offset: int, data: bytes) -> bool:
         """Take a piece; returns whether the hash is due to be checked."""
@@ -85,8 +92,7 @@ class Pieces:
             self._early = [piece for piece in self._early if piece != (offset, data)]
             self._early.append((offset, data))
         else:
-            self.spool.seek(offset)
-            self.spool.write(data)
+            self.spool.write(offset, data)
         if end < self.size:
             self.step = len(data)
         low, high = bisect.bisect_left(self.edges, offset), bisect.bisect_right(self.edges, end)
@@ -99,11 +105,9 @@ class Pieces:
     def _mend(self, offset: int, data: bytes) -> bool:
         """The hash was wrong. It is tried after 1, 2, 4... changes, and once in each repeat."""
         repeats, self._repeated = divmod(self._repeated + len(data), self.size or 1)
-        self.spool.seek(offset)
-        changed = self.spool.read(len(data)) != data
+        changed = self.spool.read(offset, len(data)) != data
         if changed:
-            self.spool.seek(offset)
-            self.spool.write(data)
+            self.spool.write(offset, data)
             self._mends += 1
             self._unchecked = True
         return (changed and self._mends.bit_count() == 1) or repeats > 0
@@ -113,5 +117,5 @@ class Pieces:
         if not self._unchecked:
             return None
         self._unchecked = False
-        digest = sha256(self.spool)
+        digest = sha256(self.spool.file)
         return digest if digest[:8] == self.name else None

@@ -58,17 +58,22 @@ class FileSender(Block):
 
 
 class FileReceiver(Block):
-    """Writes the file once it is whole; if the flowgraph ends before that, PATH.partial.
+    """Gathers a file in PATH.partial, which becomes PATH once it is whole.
 
-    A later run goes on with an incomplete file, or else waits for a new one.
+    An earlier file of either name gets a numbered name. A later run goes on with an incomplete
+    file, or else waits for a new one.
+
+    Args:
+        live: off where the packets can be had again, as in a simulation. Earlier files are then
+            replaced, and PATH.partial appears only if the flowgraph ends too early.
 
     Attributes:
         file: the `FileAssembler`, with what is missing.
     """
 
-    def __init__(self, path: StrPath, quiet: bool = False) -> None:
+    def __init__(self, path: StrPath, quiet: bool = False, live: bool = True) -> None:
         super().__init__("file_receiver")
-        self.file = FileAssembler(path)
+        self.file = FileAssembler(path, live)
         self._quiet = quiet
         self.add_input_port("packets", self._take)
 
@@ -78,7 +83,7 @@ class FileReceiver(Block):
 
     def open(self) -> None:
         if self.complete:
-            self.file = FileAssembler(self.file.path)
+            self.file = FileAssembler(self.file.path, self.file.live)
 
     def _take(self, message: Any) -> None:
         if pmt.is_eof_object(message):

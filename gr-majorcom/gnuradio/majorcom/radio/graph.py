@@ -104,12 +104,12 @@ class RadioGraph(gr.top_block):
     def run_watched(self, enough: Callable[[], bool]) -> None:
         """Run until the listeners have ended, or without any the transmission, or until `enough`.
 
-        Ctrl-C is passed on, with the flowgraph told to stop; call `wait` then.
+        Signals are the caller's to handle, through `enough`.
         """
         last = [block for block, _ in self._listeners] or [self.edges["TX"]]
         self.handle_sigint = False
+        self.start()
         try:
-            self.start()
             while not all(block.halted.is_set() for block in last):
                 if enough() or (self._window and not self._window.update()):
                     self.stop()
@@ -117,7 +117,8 @@ class RadioGraph(gr.top_block):
                 time.sleep(_POLL_SECONDS)
             if self._listeners:
                 self.stop()
-            self.wait()
-        except KeyboardInterrupt:
+        except BaseException:
             self.stop()
             raise
+        finally:
+            self.wait()

@@ -33,7 +33,7 @@ class WordTap(StageBlock):
 
 
 class WordSink(WordTap):
-    """Records the indices. The files appear when the flowgraph ends, as the SigMF Sink's do."""
+    """Records the indices, beside a SigMF Sink's take."""
 
     def __init__(self, writer: WordWriter) -> None:
         super().__init__(writer.channels, writer.write)
@@ -43,7 +43,4 @@ class WordSink(WordTap):
         self._writer.open()
 
     def close(self, failed: bool) -> None:
-        if failed and not self._writer.samples:
-            self._writer.discard()
-        else:
-            self._writer.commit()
+        self._writer.commit()

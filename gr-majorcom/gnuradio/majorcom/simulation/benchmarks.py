@@ -143,7 +143,7 @@ def _receive(
     def build() -> Any:
         top = gr.top_block()
         _wire(top, _MemorySource(samples[:, :count]), block(profile), profile.rx_antennas)
-        top.writer = FileReceiver(transfer.target, quiet=True)
+        top.writer = FileReceiver(transfer.target, quiet=True, live=False)
         top.msg_connect(top.sink, "packets", top.writer, "packets")
         return top
 

@@ -43,7 +43,7 @@ class Simulation(gr.top_block):
         self.transmitter = Transmitter(profile, indices=self.indices)
         self.channel = Channel(profile, seed, **vars(channel))
         self.receiver = self._receiver(profile, decoder)
-        self.writer = FileReceiver(target, quiet=True)
+        self.writer = FileReceiver(target, quiet=True, live=False)
         self.msg_connect(self.transmitter, "ready", self.sender, "ready")
         self.msg_connect(self.sender, "packets", self.transmitter, "packets")
         self.msg_connect(self.receiver, "packets", self.writer, "packets")

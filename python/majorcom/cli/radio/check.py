@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from majorcom._config.atomic import PendingFile, refuse_overwrite
+from majorcom._config.atomic import refuse_overwrite
+from majorcom._config.output_kinds import Kind, check_output
 from majorcom.cli.radio.options import Radio, Rx, Tx
 from majorcom.cli.radio.session import Session, link_status
 from majorcom.cli.support.common import load_blocks, report, table
@@ -42,7 +43,7 @@ def check(
     is 1 if a fault was found.
     """
     refuse_overwrite(radio.files(), [picture])
-    PendingFile(picture).discard()
+    check_output(picture, Kind.PICTURE)
     session = Session(radio, tx, rx, duration)
     from majorcom.analysis.radio_check.findings import Findings
     from majorcom.analysis.radio_check.loop import LoopProbe
@@ -62,25 +63,27 @@ def check(
         return not session.duration and graph.seconds("RX") >= limit
 
     began = time.process_time()
-    session.run(lambda: link_status(receiver.state), enough)
-    seconds = graph.seconds("RX")
-    if session.interrupted or not seconds:
-        raise KeyboardInterrupt
-    cores_used = (time.process_time() - began) / seconds
-    found = Findings(
-        loop=probe.measure(),
-        link=receiver.state,
-        seconds=seconds,
-        underflows=session.faults["underflows"],
-        overflows=session.faults["overflows"],
-        lost_seconds=max(map(session.seconds_lost, ("TX", "RX"))) if graph.timed else None,
-        sequence_errors=session.count("TX", "sequence_errors"),
-        cores_used=cores_used,
-    )
-    from majorcom.analysis.radio_check.picture import save_picture
+    with session.run(lambda: link_status(receiver.state), enough):
+        session.failures.check()
+        seconds = graph.seconds("RX")
+        if session.interrupted or not seconds:
+            raise KeyboardInterrupt
+        cores_used = (time.process_time() - began) / seconds
+        found = Findings(
+            loop=probe.measure(),
+            link=receiver.state,
+            seconds=seconds,
+            underflows=session.faults["underflows"],
+            overflows=session.faults["overflows"],
+            lost_seconds=max(map(session.seconds_lost, ("TX", "RX"))) if graph.timed else None,
+            sequence_errors=session.count("TX", "sequence_errors"),
+            cores_used=cores_used,
+        )
+        from majorcom.analysis.radio_check.picture import save_picture
 
-    save_picture(profile, found.loop, picture)
-    _report(found, profile.sample_rate, picture, radio.as_json)
+        with session.failures.held():
+            save_picture(profile, found.loop, picture)
+        _report(found, profile.sample_rate, picture, radio.as_json)
 
 
 def _report(found: "Findings", rate: float, picture: Path, as_json: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from majorcom._config.atomic import refuse_overwrite
+from majorcom._config.growing import refuse_growing
 from majorcom.cli.radio.options import CalibrationOption, DurationOption, Radio, Rx, Tx
 from majorcom.cli.radio.session import Session, link_status
 from majorcom.cli.support.common import report
@@ -31,9 +32,9 @@ def send(
     session = Session(radio, tx, None)
     sender = session.graph.send_file(source, packet_size, repeat)
     session.open(calibration=calibration)
-    session.run(lambda: f"packets {sender.sent} of {len(sender.file)}")
-    if session.interrupted or sender.sent < len(sender.file):
-        raise KeyboardInterrupt
+    with session.run(lambda: f"packets {sender.sent} of {len(sender.file)}"):
+        if session.interrupted or sender.sent < len(sender.file):
+            raise KeyboardInterrupt
     pulses = session.graph.transmitter.pulses
     result, text = transmission_result(session.profile, sender.file, pulses)
     report(radio.as_json, result | session.faults, f"sent {text}")
@@ -50,17 +51,18 @@ def receive(
 ) -> None:
     """Receive a file, and end once it is whole.
 
-    If --duration or Ctrl-C comes first, the missing ranges are named, the rest is kept as
-    OUTPUT.partial, and the exit status is 1.
+    Until then it grows as OUTPUT.partial. If --duration or Ctrl-C comes first, the missing ranges
+    are named and the exit status is 1. An earlier file of either name gets a numbered name.
     """
     from majorcom.transfer.files import partial_path
 
     refuse_overwrite(radio.files(), [target, partial_path(target)])
+    refuse_growing(partial_path(target))
     session = Session(radio, None, rx, duration)
     receiver = session.blocks.Receiver(session.profile, decoder)
     writer = session.blocks.FileReceiver(target, quiet=True)
     session.graph.read_samples(receiver)
     session.graph.msg_connect(receiver, "packets", writer, "packets")
     session.open(receiver=receiver)
-    session.run(lambda: link_status(receiver.state), lambda: writer.complete)
-    report_reception(radio.as_json, receiver.state, writer.file, 0, session.faults)
+    with session.run(lambda: link_status(receiver.state), lambda: writer.complete):
+        report_reception(radio.as_json, receiver.state, writer.file, 0, session.faults)

@@ -1,10 +1,13 @@
 """`majorcom radio radar`: objects around a radio, as they move."""
 
+import contextlib
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from majorcom._config.growing import LineLog
 from majorcom.cli.radio.options import CalibrationOption, DurationOption, Payload, Radio, Rx, Tx
 from majorcom.cli.radio.session import Session
 from majorcom.cli.support.common import load_blocks, report
@@ -48,17 +51,28 @@ def radar(
 ) -> None:
     """Transmit, and find what moves, until --duration or Ctrl-C.
 
-    The results are those of `majorcom radar`, and --jsonl is written as they come. The exit status
-    is 1 if no interval could be used; finding no target is not a failure.
+    The results are those of `majorcom radar`, and --jsonl is written as they come. An earlier
+    file of an output's name gets a numbered name. The exit status is 1 if no interval could be
+    used; finding no target is not a failure.
     """
     pictures = outputs.pictures([payload.send or "", calibration or "", *radio.files()])
     session, results = Session(radio, tx, rx, duration), RadarResults(pictures)
-    graph = session.graph
+    session.failures, pictures.keep_earlier = pictures.failures, True
+    graph, opened = session.graph, contextlib.ExitStack()
+    write: Callable[[str], None] | None = None
+    if outputs.jsonl:
+        lines = opened.enter_context(contextlib.closing(LineLog(outputs.jsonl)))
+        write = session.failures.until_failure(lines.write)
+
+    def take(result: "Report") -> None:
+        if write:
+            write(result.to_json())
+        results.add(result)
+
     block = load_blocks("radio.live_radar").LiveRadar(
-        *(session.profile, results.add, pictures.need_measured),
+        *(session.profile, take, pictures.need_measured),
         **vars(search),
         calibration=calibration or "",
-        jsonl=outputs.jsonl or "",
         self_align=not (graph.timed and calibration) if self_align is None else self_align,
         spectrogram_range=outputs.spectrogram_range,
         spectrogram_track=outputs.spectrogram_track,
@@ -67,13 +81,14 @@ def radar(
     graph.read_samples(block, first_port=1)
     session.carry(payload)
     session.open("radar", calibration, radar=block)
-    session.run(
-        lambda: f"{_strongest(block.report)} | intervals {block.intervals}, skipped {block.dropped}"
-    )
-    pictures.save()
-    processor = block.processor
-    report(radio.as_json, results.values(processor) | session.faults, results.text(processor))
-    pictures.failures.check()
+
+    def status() -> str:
+        return f"{_strongest(block.report)} | intervals {block.intervals}, skipped {block.dropped}"
+
+    with opened, session.run(status):
+        pictures.save()
+        processor = block.processor
+        report(radio.as_json, results.values(processor) | session.faults, results.text(processor))
     if not results.usable:
         print(
             "majorcom: no interval could be used; run for longer, and see whether `majorcom radio "

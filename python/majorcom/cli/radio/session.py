@@ -1,8 +1,7 @@
-"""Opens a radio, runs its flowgraph under a status line, and ends it on Ctrl-C."""
+"""Opens a radio, runs its flowgraph under a status line, and ends it on a signal."""
 
 import contextlib
 import logging
-import os
 import shutil
 import signal
 import sys
@@ -13,33 +12,24 @@ from typing import TYPE_CHECKING, Any
 
 from majorcom._config import fields
 from majorcom.cli.radio.options import Payload, Radio, Rx, Tx
+from majorcom.cli.support import signals
 from majorcom.cli.support.common import load_blocks
+from majorcom.cli.support.outputs import Failures
+from majorcom.cli.support.streams import tell
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
     from majorcom.link.state import LinkState
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
-_PATIENCE_SECONDS = 2.0
-"""A second Ctrl-C within this time must not cost a recording; a later one ends the process."""
 _CLEAR_LINE = "\r\x1b[K"
-
-
-@contextlib.contextmanager
-def _on_ctrl_c(handler: Any) -> Iterator[None]:
-    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, old in before.items():
-            signal.signal(number, old)
 
 
 class _StatusLine(logging.Filter):
     """A terminal gets one line that is rewritten, and a log a new one now and then."""
 
     def __init__(self) -> None:
-        self._terminal = sys.stderr.isatty()
+        self._terminal = sys.stderr is not None and sys.stderr.isatty()
         self._period = _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
         self._due = time.monotonic() + self._period
 
@@ -49,13 +39,13 @@ class _StatusLine(logging.Filter):
         self._due = time.monotonic() + self._period
         if self._terminal:
             line = _CLEAR_LINE + text()[: shutil.get_terminal_size().columns - 1]
-            print(line, end="", file=sys.stderr, flush=True)
+            tell(line, end="")
         else:
-            print(text(), file=sys.stderr, flush=True)
+            tell(text())
 
     def filter(self, record: object = None) -> bool:
         """Makes room for a warning."""
-        print(_CLEAR_LINE * self._terminal, end="", file=sys.stderr, flush=True)
+        tell(_CLEAR_LINE * self._terminal, end="")
         return True
 
     def __enter__(self) -> "_StatusLine":
@@ -74,7 +64,7 @@ class Session:
 
     Attributes:
         blocks: `gnuradio.majorcom`.
-        interrupted: Ctrl-C ended the run.
+        failures: of the run and of its outputs, which `run` raises at its end.
     """
 
     def __init__(self, radio: Radio, tx: Tx | None, rx: Rx | None, duration: str = "0") -> None:
@@ -91,7 +81,8 @@ class Session:
             *(self.profile, radio.device, radio.clock_source, radio.time_source),
             *(radio.channels.replace(",", " ").split(), radio.subdev),
         )
-        self.interrupted = False
+        self.failures = Failures()
+        self._request = signals.StopRequest()
         self._show, self._tx, self._rx = radio.show, tx, rx
 
     def carry(self, payload: Payload) -> None:
@@ -103,41 +94,49 @@ class Session:
         if self._show:
             self.graph.show(self._tx is not None, **shown)
         # Python hears no signal while a driver opens, which can take long. Nothing is written yet.
-        with _on_ctrl_c(signal.SIG_DFL):
+        with signals.handled_by(signal.SIG_DFL):
             if tx := self._tx:
                 self.graph.transmit(tx.tx_gain, tx.backoff, tx.tx_antenna, calibration or "")
             if rx := self._rx:
                 self.graph.listen(rx.rx_gain, array, self.duration, rx.rx_antenna)
 
-    def run(self, status: Callable[[], str], enough: Callable[[], bool] = lambda: False) -> None:
-        """Run to the end, or until `enough` or Ctrl-C."""
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C or another signal ended the run."""
+        return self._request.made
+
+    @contextlib.contextmanager
+    def run(
+        self, status: Callable[[], str], enough: Callable[[], bool] = lambda: False
+    ) -> Iterator[None]:
+        """Run to the end, or until `enough` or a signal. Save the results within the block.
+
+        No signal cuts that block short. It runs even after a fault, if samples had come by then,
+        and the fault is raised after it.
+        """
 
         def text() -> str:
             faults = [f"{name} {count}" for name, count in self.faults.items() if count]
             seconds = self.graph.seconds("RX" if self._rx else "TX")
             return " | ".join([f"{seconds:.1f} s", status(), *faults])
 
-        with _StatusLine() as line:
+        def watch() -> bool:
+            line.update(text)
+            return self.interrupted or enough()
 
-            def watch() -> bool:
-                line.update(text)
-                return enough()
-
+        with signals.handled_by(self._request):
             try:
-                self.graph.run_watched(watch)
-            except KeyboardInterrupt:
-                self.interrupted = True
-                self._wind_up()
-
-    def _wind_up(self) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-
-        def again(*_: object) -> None:
-            if time.monotonic() > deadline:
-                os._exit(128 + signal.SIGINT)
-
-        with _on_ctrl_c(again):
-            self.graph.wait()
+                with _StatusLine() as line:
+                    self.graph.run_watched(watch)
+            except Exception as error:
+                if not (self._rx and self.graph.seconds("RX")):
+                    raise
+                self.failures.add(error)
+            try:
+                with self.failures.held():
+                    yield
+            finally:
+                self.failures.check()
 
     def count(self, side: str, name: str) -> int:
         edge = self.graph.edges.get(side)

@@ -11,6 +11,8 @@ from majorcom.errors import InputError
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+SENT = "-tx"
+"""Ends the name of the recording of what was sent."""
 _DESCRIPTIONS = (META, COLLECTION, *ARCHIVES)
 _NUMBER = r"[._-]?(?:ch|chan|channel|ant|antenna|rx|tx)?[._-]?\d{1,3}"
 _SURELY_A_CHANNEL = re.compile(

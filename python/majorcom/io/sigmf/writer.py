@@ -12,6 +12,7 @@ import numpy as np
 
 from majorcom._config import fields
 from majorcom._config.atomic import PendingFile
+from majorcom._config.growing import write_all
 from majorcom._config.textfile import StrPath
 from majorcom._kernels.arrays import Array, Samples, sample_rows
 from majorcom._version import __version__
@@ -23,13 +24,6 @@ from majorcom.profile import MAX_ANTENNAS, Profile
 _BUFFER_SAMPLES = 1 << 16
 _SPARE_BYTES = 1 << 14
 """Given up from the samples on a full disk, beyond the metadata's size: a few of its blocks."""
-
-
-def _write_all(file: IO[bytes], data: bytes | memoryview) -> None:
-    """A file without a buffer may take only part of what it is given."""
-    left = memoryview(data)
-    while left:
-        left = left[file.write(left) :]
 
 
 class RecordingWriter:
@@ -65,6 +59,10 @@ class RecordingWriter:
         self._start = len(self._tar_header(DATA, 0)) if self._archive else 0
         self._committed: tuple[int, int] | None = None
 
+    @property
+    def is_open(self) -> bool:
+        return self._file is not None
+
     def open(self) -> Self:
         self.samples, self._captures = 0, [0]
         return self._open(append=False)
@@ -96,7 +94,7 @@ class RecordingWriter:
             if append:
                 self._cut(self._file, self.samples)
             elif self._archive:
-                _write_all(self._file, self._tar_header(DATA, 0))
+                write_all(self._file, self._tar_header(DATA, 0))
         except BaseException:
             self.discard()
             raise
@@ -113,19 +111,21 @@ class RecordingWriter:
 
     def write(self, samples: Samples) -> None:
         """Append (channels, n)."""
-        if self._file is None:
+        if not self.is_open:
             raise InputError("the recording is not open; use the writer in a `with` block")
         rows = sample_rows(samples, self.channels, "the recording")
         for start in range(0, len(rows[0]), len(self._buffer)):
             part = self._buffer[: len(rows[0]) - start]
             for column, row in zip(part.T, rows, strict=True):
                 column[:] = row[start : start + len(part)]
-            self._append(self._file, part)
+            self._append(part)
 
-    def _append(self, file: IO[bytes], rows: Array) -> None:
+    def _append(self, rows: Array) -> None:
         """Write contiguous values of shape (n, channels)."""
+        file = self._file
+        assert file is not None
         try:
-            _write_all(file, rows.view(np.uint8).ravel().data)
+            write_all(file, rows.view(np.uint8).ravel().data)
         except OSError as error:
             with contextlib.suppress(OSError):
                 spare = (len(self._metadata()) + _SPARE_BYTES) // (self.channels * self.value_bytes)
@@ -133,9 +133,9 @@ class RecordingWriter:
             raise OSError(error.errno, error.strerror, str(self.files[-1])) from None
         self.samples += len(rows)
 
-    def _metadata(self) -> bytes:
+    def _content(self) -> dict[str, Any]:
         extension = {"name": EXTENSION, "version": f"{EXTENSION_VERSION}.0.0", "optional": True}
-        content = {
+        return {
             "global": {
                 "core:datatype": "cf32_le",
                 "core:version": "1.2.0",
@@ -153,9 +153,11 @@ class RecordingWriter:
             ],
             "annotations": [],
         }
+
+    def _metadata(self) -> bytes:
         # A listed codebook would take a line for each number.
         indent = None if isinstance(self.profile.patterns, tuple) else 2
-        return (json.dumps(content, indent=indent) + "\n").encode()
+        return (json.dumps(self._content(), indent=indent) + "\n").encode()
 
     def _tar_header(self, suffix: str, size: int) -> bytes:
         """Of one length for any size, so that it can be rewritten once the size is known."""
@@ -164,14 +166,16 @@ class RecordingWriter:
         member.size, member.pax_headers = size, {"size": f"{size:020}"}
         return member.tobuf(tarfile.PAX_FORMAT)
 
+    def _write_archive_end(self, file: IO[bytes], meta: bytes) -> None:
+        """After the last sample: the metadata, and the blocks that end an archive."""
+        size = self.samples * self.channels * self.value_bytes
+        write_all(file, bytes(-size % tarfile.BLOCKSIZE) + self._tar_header(META, len(meta)) + meta)
+        write_all(file, bytes(-len(meta) % tarfile.BLOCKSIZE + 2 * tarfile.BLOCKSIZE))
+
     def _end_archive(self, file: IO[bytes]) -> None:
-        size, meta = self.samples * self.channels * self.value_bytes, self._metadata()
-        _write_all(
-            file, bytes(-size % tarfile.BLOCKSIZE) + self._tar_header(META, len(meta)) + meta
-        )
-        _write_all(file, bytes(-len(meta) % tarfile.BLOCKSIZE + 2 * tarfile.BLOCKSIZE))
+        self._write_archive_end(file, self._metadata())
         file.seek(0)
-        _write_all(file, self._tar_header(DATA, size))
+        write_all(file, self._tar_header(DATA, self.samples * self.channels * self.value_bytes))
 
     def commit(self) -> None:
         """Give the files their final names."""
