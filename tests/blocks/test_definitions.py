@@ -14,9 +14,8 @@ DEFINITIONS = sorted((grc.ROOT / "grc").glob("*.block.yml"))
 
 VALIDATE = """
 import sys
-from gnuradio import gr
-from gnuradio.grc.core.platform import Platform
-platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=("3", "10", "0"))
+from gnuradio.majorcom.runtime.internals import editor_platform
+platform = editor_platform()
 platform.build_library()
 for path in sys.argv[1:]:
     flowgraph = platform.make_flow_graph(path)

@@ -1,5 +1,6 @@
 """Compiles and runs the shipped flowgraphs."""
 
+import contextlib
 import fcntl
 import functools
 import os
@@ -9,19 +10,22 @@ import sys
 import tempfile
 from pathlib import Path
 
-from support import warm
+import pytest
+
+from majorcom.cli.editor import tool_command
+from support import BUILD, warm
 
 ROOT = Path(__file__).parents[2]
-_CACHE = Path(".cache", "grc_gnuradio")
+_CACHE = Path(".cache")
 _LOAD_BLOCKS = """
-from gnuradio import gr
-from gnuradio.grc.core.platform import Platform
-Platform(version=gr.version(), prefs=gr.prefs(), version_parts=("3", "10", "0")).build_library()
+from gnuradio.majorcom.runtime.internals import editor_platform
+editor_platform().build_library()
 """
 
 
 def _variables(home):
     return os.environ | {
+        "XDG_CACHE_HOME": str(home / _CACHE),
         "GRC_BLOCKS_PATH": str(ROOT / "grc"),
         "HOME": str(home),
         "QT_QPA_PLATFORM": "offscreen",
@@ -34,7 +38,7 @@ def _first_home():
 
     The test processes share that work, and each gets a copy.
     """
-    shared, home = ROOT / "build" / "grc-home", tempfile.TemporaryDirectory()
+    shared, home = BUILD / "grc-home", tempfile.TemporaryDirectory()
     shared.mkdir(parents=True, exist_ok=True)
     with open(shared / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -60,7 +64,7 @@ def compile_flowgraph(name, folder):
 def compile_file(source, folder, name):
     """The script that grcc makes of any flowgraph, whose id is `name`."""
     done = subprocess.run(
-        [sys.executable, shutil.which("grcc"), "-o", folder, source],
+        [sys.executable, tool_command("grcc")[1], "-o", folder, source],
         env=environment(folder),
         capture_output=True,
         text=True,
@@ -78,6 +82,14 @@ def run_flowgraph(script, *arguments, timeout=90):
     return done
 
 
-def block_cache():
-    """Where GRC may keep the parsed blocks, for a test that loads them in this process."""
-    return Path(_first_home().name, _CACHE, "cache_v2.json")
+@contextlib.contextmanager
+def own_block_cache():
+    """Within this, GRC reads the parsed blocks from a copy, and leaves the user's cache alone."""
+    from gnuradio.grc.core import Constants
+
+    cache = Path(_first_home().name, _CACHE)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(cache))
+        if hasattr(Constants, "CACHE_FILE"):
+            patch.setattr(Constants, "CACHE_FILE", str(cache / "grc_gnuradio" / "cache_v2.json"))
+        yield

@@ -48,8 +48,7 @@ class Editor:
 
 @pytest.fixture(scope="session")
 def platform():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(grc.block_cache()))
+    with grc.own_block_cache():
         return load_platform()
 
 

@@ -12,10 +12,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import support
 from majorcom.profile import SPEED_OF_LIGHT, load_profile
 
 SOURCES = Path(__file__).parent
-BUILD = SOURCES.parents[2] / "build" / "virtual-radios"
+BUILD = support.BUILD / "virtual-radios"
 PLUG_INS = {"usrp": ("uhd", "UHD_MODULE_PATH"), "soapy": ("SoapySDR", "SOAPY_SDR_PLUGIN_PATH")}
 RATE = 400e3
 SAMPLE_METRES = SPEED_OF_LIGHT / RATE / 2
@@ -30,6 +31,10 @@ def _built(name, library):
     """The folder of a plug-in, which is compiled when its source or its library has changed."""
     compiler = os.environ.get("CXX", "g++")
     found = subprocess.check_output([compiler, f"-print-file-name=lib{library}.so"], text=True)
+    flags = _FLAGS.split()
+    # A conda environment has its own UHD and SoapySDR.
+    if (own := Path(sys.base_prefix, "lib", f"lib{library}.so")).exists():
+        found, flags = str(own), [*flags, f"-I{own.parents[1] / 'include'}", f"-L{own.parent}"]
     source = SOURCES / f"{name}.cpp"
     key = source.read_text() + (SOURCES / "world.hpp").read_text() + os.path.realpath(found.strip())
     target = BUILD / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:12]}" / f"lib{name}.so"
@@ -37,7 +42,7 @@ def _built(name, library):
     with open(BUILD / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not target.exists():
-            command = [compiler, *_FLAGS.split(), source, f"-l{library}", "-o", BUILD / "new"]
+            command = [compiler, *flags, source, f"-l{library}", "-o", BUILD / "new"]
             done = subprocess.run(command, capture_output=True, text=True)
             assert not done.returncode, f"{done.stderr}\nscripts/setup --dev installs the headers"
             (BUILD / "new").replace(target)

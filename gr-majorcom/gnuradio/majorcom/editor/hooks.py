@@ -5,25 +5,18 @@ for 1, deleting the other wires. So these find the block or port that is being e
 call stack. Where they find none, GRC behaves as it would without them.
 """
 
-import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from majorcom.errors import InputError
 from majorcom.profile import Profile, load_profile
 
-
-def _callers() -> Iterator[Mapping[str, Any]]:
-    """The local variables of GRC's functions on the stack, innermost first."""
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if frame.f_globals.get("__name__", "").startswith("gnuradio.grc."):
-            yield frame.f_locals
+from ..runtime.internals import editor_callers
 
 
 def _evaluated(kind: str, key: str | None = None) -> Any:
     """The nearest of GRC's elements for which `kind`, such as `is_port`, holds."""
-    values = (value for variables in _callers() for value in variables.values())
+    values = (value for variables in editor_callers() for value in variables.values())
     elements = (value for value in values if getattr(type(value), kind, False) is True)
     return next((element for element in elements if key in (None, element.key)), None)
 
@@ -64,7 +57,7 @@ def grc_ports() -> int:
     if (port := _evaluated("is_port")) is None:
         return 1
     block = port.parent_block
-    files = (variables.get("data") for variables in _callers())
+    files = (variables.get("data") for variables in editor_callers())
     wires: Any = next(
         (f["connections"] for f in files if isinstance(f, dict) and "connections" in f), []
     )

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
-from gnuradio.grc.core.platform import Platform
-
 from majorcom._config import installation
 from majorcom._config.atomic import atomic_path
 from majorcom.errors import InputError
 from majorcom.profile import Profile, load_profile
+
+from ..runtime.internals import editor_platform
 
 _SOAPY_CHANNELS = 2
 """The stock blocks have settings for no more."""
@@ -22,8 +21,7 @@ _FORMAT_1_STAGES = ("majorcom_decoder", "majorcom_demapper", "majorcom_deframer"
 
 def load_platform() -> Any:
     """GRC's model, with the stock blocks and ours."""
-    version = gr.major_version(), gr.api_version(), gr.minor_version()
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=version)
+    platform = editor_platform()
     platform.build_library([*platform.config.block_paths, str(installation.blocks_folder())])
     return platform
 

@@ -7,6 +7,8 @@ import ast
 import numbers
 from typing import Any
 
+from ..runtime.internals import editor_parameter
+
 _DISCARD = "majorcom.terminate(self, self.{}, {}, {})"
 
 
@@ -18,26 +20,26 @@ def _open_ports(ports: list[Any]) -> list[int]:
 
 def open_ports(argument: Any) -> str:
     """Code that terminates the ports which a disabled branch leaves open."""
-    block = argument._param.parent_block
+    block = editor_parameter(argument).parent_block
     inputs, outputs = _open_ports(block.sinks), _open_ports(block.sources)
     return _DISCARD.format(block.name, inputs, outputs) if inputs or outputs else ""
 
 
 def wired_names(names: Any) -> str:
     """The BER Counter's names, with None for each decoder that is disabled."""
-    idle = _open_ports(names._param.parent_block.sinks)
+    idle = _open_ports(editor_parameter(names).parent_block.sinks)
     if not idle:
         return str(names)
     return repr([None if port in idle else name for port, name in enumerate(names(), 1)])
 
 
 def is_bypassed(argument: Any) -> bool:
-    return bool(argument._param.parent_block.state == "bypassed")
+    return bool(editor_parameter(argument).parent_block.state == "bypassed")
 
 
 def text_or_number(argument: Any) -> str:
     """The code of a text parameter. GRC would quote the name of a variable that holds a number."""
-    param = argument._param
+    param = editor_parameter(argument)
     is_number = isinstance(param.parent_flowgraph.namespace.get(param.value), numbers.Real)
     return str(param.value if is_number else argument)
 
@@ -45,7 +47,7 @@ def text_or_number(argument: Any) -> str:
 def wired_antennas(profile_id: Any) -> str:
     """The transmit and receive antennas of the ports that follow this Profile, or None for each."""
     counts: dict[str, int | None] = {"tx_antennas": None, "rx_antennas": None}
-    for block in profile_id._param.parent_flowgraph.iter_enabled_blocks():
+    for block in editor_parameter(profile_id).parent_flowgraph.iter_enabled_blocks():
         if "profile" in block.params and block.params["profile"].value.strip() == profile_id:
             for port in block.ports():
                 named = [key for key in counts if key in str(port.get_raw("multiplicity"))]

@@ -138,7 +138,7 @@ class _Feeder(RadioEdge):
         self._device.heard_before_sending = None
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [int(not self._upstream[port].done()) for port in range(ninputs)]
+        return [int(not self._upstream_ended[port]()) for port in range(ninputs)]
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._began is None:

@@ -2,18 +2,16 @@
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from majorcom.errors import InputError
+from majorcom.profile import Profile
 
 from ..qt.display import Display, QtWidgets
 from ..qt.hop_display import HopDisplay
 from ..qt.link_display import LinkDisplay
 from ..qt.radar_display import PlanDisplay, RadarDisplay, SpectrogramDisplay
 from ..runtime.base import Block
-
-if TYPE_CHECKING:
-    from .graph import RadioGraph
 
 _SCREENS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 _RADAR_DISPLAYS = {
@@ -23,11 +21,20 @@ _RADAR_DISPLAYS = {
 }
 
 
+class Graph(Protocol):
+    """What a window needs of the flowgraph that it shows."""
+
+    profile: Profile
+
+    def read_words(self, block: Block) -> None: ...
+    def msg_connect(self, source: Block, output: str, target: Block, port: str, /) -> None: ...
+
+
 class Window:
     """Displays, two to a row, wired into `graph`."""
 
     def __init__(
-        self, graph: "RadioGraph", hops: bool, receiver: Block | None, radar: Block | None
+        self, graph: Graph, hops: bool, receiver: Block | None, radar: Block | None
     ) -> None:
         # Qt would abort the process.
         if sys.platform == "linux" and not any(map(os.environ.get, _SCREENS)):

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,9 +17,10 @@ from majorcom.profile import Profile
 
 from . import lifecycle
 from .buffers import buffer_view
+from .internals import end_probe, has_ended
 from .ports import MessagePorts
 from .run import Run
-from .wiring import Edge, has_ended
+from .wiring import Edge
 
 DONE = -1
 PRODUCED = -2
@@ -72,10 +73,12 @@ class Block(MessagePorts):
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
         super().__init__(f"majorcom_{name}", inputs, outputs)
         self._kinds = [[np.dtype(kind) for kind in ports] for ports in (inputs, outputs)]
+        lifecycle.enrol(self)
+        self.next_run: Run | None = None
         self._run: Run | None = None
-        self._upstream: dict[int, Any] = {}
+        self._upstream_ended: dict[int, Callable[[], bool]] = {}
         self._streams: Sequence[Edge] = ()
-        self._is_open = self._flushed = self._ran_out = False
+        self._is_open = self._flushed = self.ran_out = False
         self.is_source = bool(outputs and not inputs)
         self.working = False
         self.halted = threading.Event()
@@ -144,17 +147,19 @@ class Block(MessagePorts):
             self.fail(error)
 
     def start(self) -> bool:
-        if (run := lifecycle.starting_run()) is None:
+        if (run := self.next_run) is None or run.ended.is_set():
             return True
         self._run = run
-        self._flushed = self._ran_out = False
+        self._flushed = self.ran_out = False
         self.halted.clear()
         with self.guard():
             wiring = run.join(self)
             self.wire_messages(wiring)
             self._streams = wiring.streams
-            self._upstream = {
-                e.target_port: e.source.detail() for e in wiring.streams if e.target is self.gateway
+            self._upstream_ended = {
+                e.target_port: end_probe(e.source)
+                for e in wiring.streams
+                if e.target is self.gateway
             }
             if not self._is_open:
                 self._is_open, self.senders_ended = True, False
@@ -173,10 +178,10 @@ class Block(MessagePorts):
     def _pass_on_end(self, run: Run) -> None:
         self.flush_once()
         self.await_listeners(lambda: run.stopped or bool(run.locks))
-        self._ran_out = True
+        self.ran_out = True
         # A stock block ends with the first sender that tells it to, so the last of ours does.
         members = list(run.members)
-        in_use = {listener for m in members if not m._ran_out for listener in m.listeners}
+        in_use = {listener for m in members if not m.ran_out for listener in m.listeners}
         self.tell_of_end(self.listeners - (in_use - {member.gateway for member in members}))
 
     def flush_once(self) -> None:
@@ -186,7 +191,7 @@ class Block(MessagePorts):
 
     def leave(self, failed: bool) -> None:
         """Close, and let go of the other blocks."""
-        self._is_open, self._upstream, self._streams = False, {}, ()
+        self._is_open, self._upstream_ended, self._streams = False, {}, ()
         try:
             self.close(failed)
         finally:
@@ -270,7 +275,7 @@ class StageBlock(Block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self.emits_at_end and not (self._waiting or self.exhausted):
-            ended = {port for port, detail in self._upstream.items() if detail.done()}
+            ended = {port for port, has_run_out in self._upstream_ended.items() if has_run_out()}
             return [int(port not in ended) for port in range(ninputs)]
         return [0 if self._waiting else 1] * ninputs
 

@@ -4,7 +4,6 @@ GNU Radio's own conversion defines a new class for each port on each call. That 
 some of our stages, all of it under the GIL, and leaves garbage for the cycle collector.
 """
 
-import ctypes
 import mmap
 from types import SimpleNamespace
 from typing import Any
@@ -13,15 +12,13 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 
-_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
+from .internals import buffer_address
 
 
 def buffer_view(capsule: Any, kind: np.dtype, items: int) -> Array:
     """The `items` items of type `kind`, which may be a vector, at the address in a capsule."""
     interface = {
-        "data": (_capsule_pointer(capsule, None), False),
+        "data": (buffer_address(capsule), False),
         "typestr": kind.base.str,
         "shape": (items, *kind.shape),
         "version": 3,

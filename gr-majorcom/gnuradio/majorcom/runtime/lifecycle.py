@@ -2,122 +2,115 @@
 
 GNU Radio has no hooks for this: an exception in a Python block leaves `wait()` hanging, messages
 still queued when a flowgraph ends are dropped, and a block cannot tell `lock()` from `stop()`. So
-those methods of `gr.top_block` are wrapped here. A flowgraph without our blocks behaves as before.
+`internals` sends those calls here, for a top block that holds or has run one of our blocks.
 """
 
 import atexit
-import contextlib
-import functools
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
-from gnuradio import gr
-
-from . import failure
+from . import failure, internals
+from .internals import plain
 from .run import Run, running
-from .wiring import outermost
-
-_plain_start, _plain_stop = gr.top_block.start, gr.top_block.stop
-_plain_wait, _plain_unlock = gr.top_block.wait, gr.top_block.unlock
-
-_starting: list[Run] = []
-_start_lock = threading.Lock()
 
 
-def starting_run() -> Run | None:
-    """The run whose blocks are being started; `start` and `unlock` return only after they have."""
-    return _starting[0] if _starting else None
-
-
-@contextlib.contextmanager
-def _starting_threads(run: Run) -> Iterator[None]:
-    with _start_lock:
-        _starting.append(run)
-        try:
-            yield
-        finally:
-            _starting.clear()
+def enrol(block: Any) -> None:
+    """Call this for each new block. Its `next_run` is then set before each start of its thread."""
+    internals.enrol(block)
 
 
 def _live_run(top: Any) -> Run | None:
-    run: Run | None = vars(top).get("_majorcom_run")
+    run: Run | None = vars(top).get(internals.RUN)
     return None if run is None or run.ended.is_set() else run
 
 
-@functools.wraps(_plain_start)
-def _start(top: Any, *args: Any, **kwargs: Any) -> None:
-    if (last := _live_run(top)) and last.stopped and not last.locks:
-        top.wait()
+def _offer(run: Run, top: Any) -> None:
+    for block in internals.our_blocks(top):
+        block.next_run = run
+
+
+def _begin_run(top: Any, start_threads: Callable[[], None]) -> None:
+    """`start_threads` returns once the `start` of every block has."""
     run = Run(top)
+    _offer(run, top)
     try:
-        with _starting_threads(run):
-            _plain_start(top, *args, **kwargs)
-        top._majorcom_run = run
+        # A block that was freed must be named before the scheduler calls it.
+        internals.python_blocks(top)
+        start_threads()
+        if run.members:
+            vars(top)[internals.RUN] = run
     finally:
         run.started.set()
 
 
-@functools.wraps(_plain_stop)
+def _start(top: Any, *args: Any, **named: Any) -> None:
+    if (last := _live_run(top)) and last.stopped and not last.locks:
+        top.wait()
+    if _live_run(top):
+        plain["start"](top, *args, **named)
+    else:
+        _begin_run(top, lambda: plain["start"](top, *args, **named))
+
+
 def _stop(top: Any) -> None:
     if run := _live_run(top):
         run.stopped = True
-    _plain_stop(top)
+    plain["stop"](top)
 
 
-@functools.wraps(_plain_wait)
 def _wait(top: Any) -> None:
     run = _live_run(top)
     if run is None:
-        _plain_wait(top)
+        plain["wait"](top)
+        if _live_run(top):
+            _wait(top)
         return
     # GNU Radio's own handling of Ctrl-C would go round `stop`.
     handle_sigint, top.handle_sigint = top.handle_sigint, False
     run.waiters += 1
     try:
         run.await_halt()
-        _plain_wait(top)
+        plain["wait"](top)
     except KeyboardInterrupt:
         if not handle_sigint:
             raise
         top.stop()
-        _plain_wait(top)
+        plain["wait"](top)
     finally:
         run.waiters -= 1
         top.handle_sigint = handle_sigint
     run.end()
 
 
-def _lock(block: Any) -> None:
+def _lock(top: Any) -> None:
     """Pause the flowgraph, so that it can be rewired until `unlock`."""
-    top = outermost(block)
     if (run := _live_run(top)) is None:
-        top._impl.lock()
+        internals.plain_lock(top)
         return
     with run.control:
         if not run.locks:
             run.prepare_lock()
-        top._impl.lock()
+        internals.plain_lock(top)
         run.locks += 1
 
 
-def _unlock(block: Any) -> None:
+def _unlock(top: Any) -> None:
     """Go on after `lock`, with the connections as they now are."""
-    top = outermost(block)
-    run = _live_run(top)
-    if run is None or not run.locks:
-        _plain_unlock(top) if isinstance(top, gr.top_block) else top._impl.unlock()
+    if (run := _live_run(top)) is None:
+        # The flowgraph may be running, and have got the first of our blocks under this lock.
+        _begin_run(top, lambda: internals.plain_unlock(top))
         return
     with run.control:
-        run.locks -= 1
-        if run.locks:
-            _plain_unlock(top)
+        if run.locks != 1:
+            run.locks = max(run.locks - 1, 0)
+            internals.plain_unlock(top)
             return
+        run.locks = 0
         try:
             if not run.stopped:
                 run.prepare_unlock()
-            with _starting_threads(run):
-                _plain_unlock(top)
+            _offer(run, top)
+            internals.plain_unlock(top)
         finally:
             run.finish_unlock()
 
@@ -131,8 +124,7 @@ def _end_all() -> None:
         while run.locks:
             top.unlock()
         try:
-            # Not `top.wait`, which needs a new thread.
-            gr.top_block_wait_unlocked(top._impl)
+            internals.wait_in_this_thread(top)
             run.end()
         except Exception as error:
             # Thread pools refuse work by now, which is no fault of the flowgraph.
@@ -145,6 +137,4 @@ def _end_all() -> None:
         failure.exit_failed()
 
 
-gr.top_block.start, gr.top_block.stop, gr.top_block.wait = _start, _stop, _wait
-gr.hier_block2.lock = _lock
-gr.hier_block2.unlock = gr.top_block.unlock = _unlock
+internals.supervise(start=_start, stop=_stop, wait=_wait, lock=_lock, unlock=_unlock)

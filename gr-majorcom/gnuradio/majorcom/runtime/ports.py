@@ -9,13 +9,13 @@ import pmt
 from gnuradio import gr
 
 from .inbox import Inbox
-from .wiring import SYSTEM, Edge, Wiring, has_ended
+from .internals import SENDER_DONE, SYSTEM, has_ended
+from .wiring import Edge, Wiring
 
 _TURN = 64
 """The messages that a block handles before it turns to its stream again."""
 _DEAF_SECONDS = 2.0
 """A listener that has taken no message for so long is not waited for."""
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 
 class MessagePorts(gr.basic_block):
@@ -157,4 +157,4 @@ class MessagePorts(gr.basic_block):
 
     def tell_of_end(self, listeners: set[Any]) -> None:
         for listener in listeners:
-            listener._post(SYSTEM, _DONE)
+            listener._post(SYSTEM, SENDER_DONE)

@@ -6,13 +6,11 @@ import threading
 import time
 import weakref
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from . import failure
-from .wiring import SYSTEM, Edge, Wiring, leaves
-
-if TYPE_CHECKING:
-    from .base import Block
+from .internals import SYSTEM, our_blocks, python_blocks
+from .wiring import Edge, Wiring
 
 _RAISE_SECONDS = 0.3
 """An error that `wait` has not come to raise within this time is logged."""
@@ -27,6 +25,25 @@ _log = logging.getLogger(__name__)
 
 running: dict["Run", Any] = {}
 """The top block of each run of our blocks. Were it freed while running, Python would deadlock."""
+
+
+class Member(Protocol):
+    """What a run needs of one of our blocks."""
+
+    gateway: Any
+    halted: threading.Event
+    is_source: bool
+    working: bool
+    ran_out: bool
+
+    @property
+    def holding(self) -> bool: ...
+    @property
+    def listeners(self) -> set[Any]: ...
+    def flush_once(self) -> None: ...
+    def drain(self) -> bool: ...
+    def finish(self) -> None: ...
+    def leave(self, failed: bool) -> None: ...
 
 
 class Run:
@@ -45,7 +62,7 @@ class Run:
     """
 
     def __init__(self, top: Any) -> None:
-        self.members: list[Block] = []
+        self.members: list[Member] = []
         self.error: BaseException | None = None
         self.stopped = self.pausing = self.running_out = self.announced = False
         self.locks = self.waiters = 0
@@ -59,7 +76,7 @@ class Run:
         self._held: list[Any] = []
         self._ending = False
 
-    def join(self, block: "Block") -> Wiring:
+    def join(self, block: Member) -> Wiring:
         """Take in a block whose thread is starting."""
         with self._joining:
             failure.spare_qt_the_abort()
@@ -91,7 +108,7 @@ class Run:
 
     def prepare_lock(self) -> None:
         """`unlock` discards what the buffers hold, so let what our sources have made get out."""
-        self._held = list(leaves(self._top()))
+        self._held = python_blocks(self._top())
         sources = [member.gateway for member in self.members if member.is_source]
         if self._wiring is not None and sources:
             self.pausing = True
@@ -135,8 +152,8 @@ class Run:
 
     def prepare_unlock(self) -> None:
         """End the blocks that were taken out, before new ones claim their files and ports."""
-        kept = list(leaves(self._top()))
-        gone = [member for member in self.members if member in self._held and member not in kept]
+        kept = our_blocks(self._top())
+        gone = [member for member in self.members if member not in kept]
         for member in gone:
             member.halted.wait()
             self.members.remove(member)
@@ -183,7 +200,7 @@ class Run:
         if self.error is not None:
             raise self.error
 
-    def _retire(self, members: list["Block"]) -> None:
+    def _retire(self, members: list[Member]) -> None:
         """What was received is passed on even after an error; only `finish` is then left out."""
         for member in members:
             with self._recording_errors():
@@ -198,7 +215,7 @@ class Run:
             with self._recording_errors():
                 member.leave(failed=self.error is not None)
 
-    def _deliver(self, members: list["Block"]) -> None:
+    def _deliver(self, members: list[Member]) -> None:
         with self._recording_errors():
             while sum(member.drain() for member in members):
                 pass

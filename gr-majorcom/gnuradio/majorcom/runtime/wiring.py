@@ -1,25 +1,11 @@
-"""Which blocks a flowgraph holds, and how they are joined.
+"""How the blocks of a started flowgraph are joined."""
 
-GNU Radio keeps only a borrowed reference to a Python block, so one that lives in a local variable
-is freed under the running scheduler. The methods of `gr.hier_block2` that connect and disconnect
-are wrapped here, so that a flowgraph owns its blocks for as long as they are connected.
-"""
-
-import functools
-import re
-import weakref
-from collections import Counter
-from collections.abc import Callable, Iterator
-from itertools import chain, pairwise
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pmt
-from gnuradio import gr
 
-SYSTEM = pmt.intern("system")
-"""The port on which the runtime tells a block that one of its message senders has ended."""
-
-_EDGE = re.compile(r"^(.*):(\d+)->(.*):(\d+)$", re.MULTILINE)
+from . import internals
 
 
 class Edge(NamedTuple):
@@ -31,23 +17,6 @@ class Edge(NamedTuple):
     target_port: Any
 
 
-def leaves(parent: Any) -> Iterator[Any]:
-    """The blocks connected in a top block, those inside Python hierarchical blocks included."""
-    for part in tuple(vars(parent).get("_majorcom_parts", ())):
-        yield from leaves(part) if isinstance(part, gr.hier_block2) else (part,)
-
-
-def outermost(block: Any) -> Any:
-    """The top block that a hierarchical block is connected in, or else its outermost parent."""
-    parent = vars(block).get("_majorcom_parent")
-    return block if parent is None or parent() is None else outermost(parent())
-
-
-def has_ended(block: Any) -> bool:
-    """Whether a runtime block of a started flowgraph has come to its end by itself."""
-    return bool(block.detail().done() or block.finished())
-
-
 class Wiring:
     """The flattened flowgraph, read while its threads start.
 
@@ -56,12 +25,11 @@ class Wiring:
     """
 
     def __init__(self, top: Any) -> None:
-        self._owners = list(leaves(top))
-        found = (gr.cast_to_block_sptr(leaf.to_basic_block()) for leaf in self._owners)
-        self.blocks = {block.alias(): block for block in found if block is not None}
+        self._owners = internals.python_blocks(top)
+        self.blocks = internals.runtime_blocks(top)
         self.streams = [
-            Edge(self.blocks[source], int(output), self.blocks[target], int(port))
-            for source, output, target, port in _EDGE.findall(top.edge_list())
+            Edge(self.blocks[source], output, self.blocks[target], port)
+            for source, output, target, port in internals.stream_edges(top)
             if source in self.blocks and target in self.blocks
         ]
         self.messages = [edge for block in self.blocks.values() for edge in self._outlets(block)]
@@ -88,7 +56,7 @@ class Wiring:
             if relay not in streaming:
                 behind = {edge.source for edge in self.messages if edge.target is relay}
                 senders += behind.difference(senders)
-        return [sender for sender in senders if sender in streaming and sender.detail().sink_p()]
+        return [one for one in senders if one in streaming and internals.is_stream_sink(one)]
 
     def downstream(self, blocks: list[Any]) -> list[Edge]:
         """The stream edges that the output of `blocks` can reach."""
@@ -97,37 +65,3 @@ class Wiring:
             reached += new
             blocks = [edge.target for edge in new]
         return reached
-
-
-def _counting(plain: Callable[..., None], step: int) -> Callable[..., None]:
-    @functools.wraps(plain)
-    def wrapped(parent: Any, *points: Any, **named: Any) -> None:
-        plain(parent, *points, **named)
-        ends = [p[0] if isinstance(p, tuple | list) else p for p in (*points, *named.values())]
-        ends = [end for end in ends if hasattr(end, "to_basic_block")]
-        parts = vars(parent).setdefault("_majorcom_parts", Counter())
-        for part in chain(*pairwise(ends)) if len(ends) > 1 else ends:
-            if part is parent:
-                continue
-            parts[part] += step
-            if parts[part] <= 0:
-                del parts[part]
-            if isinstance(part, gr.hier_block2):
-                vars(part)["_majorcom_parent"] = weakref.ref(parent) if part in parts else None
-
-    return wrapped
-
-
-def _disconnect_all(parent: Any) -> None:
-    parent._impl.disconnect_all()
-    vars(parent).pop("_majorcom_parts", None)
-
-
-for _name, _step in {
-    "connect": 1,
-    "msg_connect": 1,
-    "disconnect": -1,
-    "msg_disconnect": -1,
-}.items():
-    setattr(gr.hier_block2, _name, _counting(getattr(gr.hier_block2, _name), _step))
-gr.hier_block2.disconnect_all = _disconnect_all

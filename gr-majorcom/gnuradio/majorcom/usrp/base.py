@@ -17,6 +17,7 @@ from majorcom.io.clipping import copy_samples
 from majorcom.profile import Profile
 
 from ..runtime.base import Block
+from ..runtime.internals import has_ended, is_stream_sink
 from ..runtime.messages import to_pmt
 
 SILENCE_TIMEOUT = 2.0
@@ -179,10 +180,10 @@ class RadioEdge(Block):
 
     def _progress(self) -> tuple[int, bool]:
         """The samples that the driver has moved, and whether it is free to move more."""
-        run, detail = self._run, self.driver.detail()
-        if run is None or run.stopped or not run.started.is_set() or detail.done():
+        run = self._run
+        if run is None or run.stopped or not run.started.is_set() or has_ended(self.driver):
             return 0, False
-        if detail.sink_p():
+        if is_stream_sink(self.driver):
             moved = self.driver.nitems_read(0)
             return moved, moved < self.nitems_written(0)
         moved = self.driver.nitems_written(0)
