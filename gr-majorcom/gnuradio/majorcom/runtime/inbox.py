@@ -92,7 +92,10 @@ class Inbox:
     def _move(self, most: int) -> bool:
         """Returns whether that emptied the runtime's queue."""
         while most and (count := min(self._gateway.nmsgs(self._port), most)):
-            self._store(list(map(self._gateway.delete_head_nowait, repeat(self._port, count))))
+            taken = map(self._gateway.delete_head_nowait, repeat(self._port, count))
+            # The runtime counts without its lock, so under a flood the count can be too high.
+            if batch := [message for message in taken if message is not None]:
+                self._store(batch)
             most -= count
         return most > 0
 
