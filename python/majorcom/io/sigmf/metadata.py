@@ -14,13 +14,12 @@ from majorcom.errors import InputError
 from majorcom.io.sigmf.names import DATA, META, base_name
 from majorcom.io.sigmf.sample_types import sample_type
 from majorcom.io.sigmf.storage import DAMAGE, Blob
-from majorcom.io.sigmf.stream import Capture, Stream
+from majorcom.io.sigmf.stream import MAX_CAPTURES, Capture, Stream
 from majorcom.io.sigmf.words import word_stream
 from majorcom.profile import MAX_ANTENNAS, Profile
 
 EXTENSION = "majorcom"
 EXTENSION_VERSION = 1
-MAX_CAPTURES = 100_000
 MAX_HASHED_BYTES = 64 << 20
 
 _GLOBAL_KEYS = ("datatype", "sample_rate", "num_channels", "trailing_bytes")
@@ -194,12 +193,17 @@ def _captures(entries: list[_Table], origin: int, size: int, width: int) -> tupl
         rows.insert(0, (origin, 0, None if index is None else index - first + origin, frequency))
 
     captures: list[Capture] = []
-    byte, start, frequency = 0, rows[0][0] if rows[0][2] is None else rows[0][2], None
+    byte, start = 0, rows[0][0] if rows[0][2] is None else rows[0][2]
     overlaps = 0
-    for (first, header, index, tuned), following in itertools.zip_longest(rows, rows[1:]):
-        byte += header
-        overlaps += index is not None and index < start
-        start, frequency = start if index is None else max(start, index), tuned or frequency
+    if any(before[3] and not after[3] for before, after in itertools.pairwise(rows)):
+        _log.warning(
+            f"{entries[0].where} has no core:frequency, and in SigMF that of an earlier capture "
+            "does not carry on; taking the profile's"
+        )
+    for (first, header, stated, frequency), following in itertools.zip_longest(rows, rows[1:]):
+        byte, index = byte + header, first if stated is None else stated
+        overlaps += index < start
+        start = max(start, index)
         room = max(size - byte, 0) // width
         count = min(following[0] - first, room) if following else room
         if count:
@@ -208,7 +212,10 @@ def _captures(entries: list[_Table], origin: int, size: int, width: int) -> tupl
         if following and count < following[0] - first:
             return captures, False
     if overlaps:
-        _log.warning(f"{entries[0].where} has a core:global_index that runs backwards; ignoring it")
+        _log.warning(
+            f"{entries[0].where} has a core:global_index that runs backwards, or lacks one after "
+            "a gap; it is read straight after the capture before it"
+        )
     return captures, byte == size and count > 0
 
 

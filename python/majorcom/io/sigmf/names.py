@@ -78,7 +78,7 @@ def _siblings(name: str, channels: int | None) -> list[str]:
     found = _matching(path.parent, rf"{re.escape(match[1])}\d{{1,3}}{re.escape(match[2])}")
     if len(found) > 1 and _SURELY_A_CHANNEL.search(path.name.removesuffix(match[2])):
         return sorted(found, key=natural_order)
-    if len(found) == channels:
+    if len(found) == channels and not has_suffix(name, ".wav", ".sdriq"):
         _log.warning(
             f"reading {name} as {channels} interleaved channels; if its neighbours are the other "
             f"channels, give '{path.with_name(f'{match[1]}*{match[2]}')}' in quotes"

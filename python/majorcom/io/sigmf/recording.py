@@ -14,11 +14,11 @@ from majorcom._config.textfile import StrPath
 from majorcom._kernels.arrays import Array
 from majorcom.errors import InputError
 from majorcom.io.sigmf import metadata, names, timeline
+from majorcom.io.sigmf.foreign.opener import open_file, past_its_header
 from majorcom.io.sigmf.health import Health
 from majorcom.io.sigmf.retune import covering, retuned
-from majorcom.io.sigmf.sample_types import is_sample_type, sample_type
 from majorcom.io.sigmf.storage import Blob, archive_blobs, file_blob
-from majorcom.io.sigmf.stream import Stream, headerless
+from majorcom.io.sigmf.stream import Stream
 from majorcom.profile import MAX_ANTENNAS, Profile
 
 MAX_RATE_RATIO = 256
@@ -150,17 +150,6 @@ def _metadata_files(path: str) -> list[Blob]:
     return found
 
 
-def _headerless(path: str, sample_format: str | None, rate: float | None, channels: int) -> Stream:
-    data, suffix = file_blob(path), Path(path).suffix[1:]
-    if not (sample_format or is_sample_type(suffix)):
-        meta = os.path.basename(names.base_name(path)) + names.META
-        raise InputError(
-            f"{path} has no SigMF metadata ({meta}); for a headerless file give --format "
-            "(cf32_le from GNU Radio's File Sink, ci16_le from UHD's tools) and --sample-rate"
-        )
-    return headerless(data, sample_type(sample_format or suffix, path), channels, rate)
-
-
 def open_recording(
     path: StrPath,
     sample_format: str | None = None,
@@ -171,7 +160,8 @@ def open_recording(
 
     Args:
         path: a SigMF metadata or data file, their base name, a collection or an archive; a
-            headerless file; or a file per channel, as a comma-separated list or a glob pattern.
+            WAV, SDRangel, File Meta Sink or headerless file; or a file per channel, as a
+            comma-separated list or a glob pattern.
         sample_format: the sample type where no metadata gives it, such as "cf32_le" or "sc16".
         sample_rate: likewise, Hz.
         channels: how many are interleaved in a single headerless file; 1 if not given.
@@ -184,7 +174,7 @@ def open_recording(
     paths = names.locate(path, channels)
     if len(paths) > MAX_ANTENNAS:
         raise InputError(f"{path} names {len(paths)} files; the limit is {MAX_ANTENNAS}")
-    streams = []
+    streams: list[Stream] = []
     for file in paths:
         metas = _metadata_files(file)
         if len(metas) > MAX_ANTENNAS:
@@ -195,7 +185,11 @@ def open_recording(
                 f"{file} holds several multichannel recordings; unpack it and name one"
             )
         interleaved = channels if channels and len(paths) == 1 else 1
-        streams += found or [_headerless(file, sample_format, rate, interleaved)]
+        streams += (
+            map(past_its_header, found)
+            if found
+            else [open_file(file, sample_format, rate, interleaved)]
+        )
     if len(streams) == 1 and streams[0].collection and streams[0].channels < (channels or 0):
         stem = os.path.basename(streams[0].collection).removesuffix(names.COLLECTION)
         whole = names.with_suffix(os.path.join(os.path.dirname(paths[0]), stem), names.COLLECTION)

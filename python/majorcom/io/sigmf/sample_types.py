@@ -13,17 +13,23 @@ _ALIASES = {
     **dict.fromkeys(("fc32", "cfile", "complex", "complex64", "gr_complex", "float"), "cf32"),
     **dict.fromkeys(("fc64", "complex128", "double"), "cf64"),
     **dict.fromkeys(("sc32", "cs32"), "ci32"),
-    **dict.fromkeys(("sc16", "cs16", "short"), "ci16"),
-    **dict.fromkeys(("sc8", "cs8"), "ci8"),
+    **dict.fromkeys(("sc16", "cs16", "short", "c16", "complex32s"), "ci16"),
+    **dict.fromkeys(("sc8", "cs8", "c8", "complex16s"), "ci8"),
+    "complex16u": "cu8",
+    "complex32u": "cu16",
 }
 
 
 @dataclass(frozen=True)
 class SampleType:
-    """`name` is SigMF's; `rail` is the type of one I or Q value."""
+    """`name` is SigMF's; `rail` is the type of one I or Q value.
+
+    `bits` is an integer's width, where that is less than the rail's.
+    """
 
     name: str
     rail: np.dtype
+    bits: int = 0
 
     @property
     def size(self) -> int:
@@ -33,7 +39,7 @@ class SampleType:
     def decode(self, data: memoryview, out: Array) -> None:
         """Interleaved bytes into complex64 (channels, n); full scale of an integer becomes 1."""
         values = np.frombuffer(data, self.rail)
-        half = 1 << (8 * self.rail.itemsize - 1)
+        half = 1 << ((self.bits or 8 * self.rail.itemsize) - 1)
         if self.rail.kind == "u":
             values = (values ^ self.rail.type(half)).view(f"i{self.rail.itemsize}")
         with np.errstate(over="ignore", invalid="ignore"):
@@ -41,6 +47,24 @@ class SampleType:
         if self.rail.kind != "f":
             floats *= np.float32(1 / half)
         out[:] = floats.view(np.complex64).reshape(-1, len(out)).T
+
+
+class _Packed24(SampleType):
+    """Three bytes to a value; `rail` is the 32-bit type of the same byte order."""
+
+    @property
+    def size(self) -> int:
+        return 6
+
+    def decode(self, data: memoryview, out: Array) -> None:
+        values = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        low = (1, 0) if self.name.endswith("le") else (0, 1)
+        super().decode(np.pad(values, ((0, 0), low)).ravel().data, out)
+
+
+def packed_24_bits(order: str) -> SampleType:
+    """As WAV files have them; `order` is "<" or ">"."""
+    return _Packed24("ci24_le" if order == "<" else "ci24_be", np.dtype(f"{order}i4"))
 
 
 def _match(name: object) -> re.Match[str] | None:

@@ -14,6 +14,8 @@ from majorcom.io.sigmf.sample_types import SampleType
 from majorcom.io.sigmf.storage import DAMAGE, Blob
 from majorcom.profile import Profile
 
+MAX_CAPTURES = 100_000
+
 _log = logging.getLogger(__name__)
 
 
