@@ -26,7 +26,8 @@ def import_gnuradio() -> None:
         if not any(sign in f"{printed.getvalue()} {error} {error.__context__}" for sign in _SIGNS):
             raise
         raise NumpyClashError(_advice()) from None
-    sys.stderr.write(printed.getvalue())
+    if printed.getvalue() and sys.stderr is not None:
+        sys.stderr.write(printed.getvalue())
 
 
 def _advice() -> str:

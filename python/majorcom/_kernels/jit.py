@@ -14,6 +14,12 @@ from typing import Any, NamedTuple
 import numba
 from numba.core import event, sigutils, types
 
+from majorcom._kernels.cache import KernelCache
+from majorcom.errors import InputError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise InputError("gr-majorcom's kernels run only when compiled; unset NUMBA_DISABLE_JIT")
+
 # Every fast-math licence except those that assume away NaN and infinity, which input may hold.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
@@ -112,7 +118,8 @@ def kernel(signature: str, writes: Collection[str] = ()) -> Callable[[Any], Any]
             else kind
             for name, kind in zip(names, arguments, strict=True)
         ]
-        declared = Kernel(numba.njit(cache=True, **_OPTIONS)(function), result(*typed))
+        declared = Kernel(numba.njit(**_OPTIONS)(function), result(*typed))
+        declared.dispatcher._cache = KernelCache(function)
         _declare(declared)
         return declared.dispatcher
 

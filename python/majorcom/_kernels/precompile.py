@@ -40,6 +40,12 @@ def precompile(modules: Sequence[str], progress: Progress) -> None:
     `progress(total)` is a context that gives a function to call with the number done. Whatever
     fails here is left to the import, which raises its error where it can be read.
     """
+    # Where no process can be started, the import compiles alone.
+    with contextlib.suppress(OSError):
+        _share_out(modules, progress)
+
+
+def _share_out(modules: Sequence[str], progress: Progress) -> None:
     count = min(os.cpu_count() or 1, _MAX_WORKERS)
     # The workers end first, so that Ctrl-C does not wait for the threads that read from them.
     with ThreadPoolExecutor(count) as pool, contextlib.ExitStack() as stack:
@@ -60,7 +66,7 @@ def precompile(modules: Sequence[str], progress: Progress) -> None:
 
 @contextlib.contextmanager
 def _worker(modules: Sequence[str]) -> Any:
-    pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__, *modules]
+    pipe, command = subprocess.PIPE, [sys.executable or "", "-P", "-m", __name__, *modules]
     worker = subprocess.Popen(
         command, bufsize=1, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True
     )

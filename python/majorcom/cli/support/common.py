@@ -18,6 +18,7 @@ import typer
 from majorcom._config.bindings import import_gnuradio
 from majorcom._config.strict_json import strict_json
 from majorcom._config.textfile import read_toml
+from majorcom.cli.support.streams import tell
 from majorcom.errors import InputError, MissingDependencyError
 from majorcom.profile import DEFAULT_PROFILE, Profile, load_profile, profile_names
 
@@ -80,7 +81,7 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     A terminal gets a bar. A log gets nothing from a short job and a line now and then from a
     long one.
     """
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         due = time.monotonic() + 5
 
         def log(done: float) -> None:
@@ -88,7 +89,7 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
             if time.monotonic() > due:
                 due = time.monotonic() + 5
                 amount = f"{min(done / total, 1):.0%}" if total else f"{done:g}"
-                print(f"{label}: {amount}", file=sys.stderr)
+                tell(f"{label}: {amount}")
 
         yield log
         return
