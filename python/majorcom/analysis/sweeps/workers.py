@@ -2,14 +2,10 @@
 
 import contextlib
 import logging
-import multiprocessing
 import os
-import pickle
 import re
-import signal
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from majorcom._config import fields
 from majorcom._version import __version__
+from majorcom.analysis.sweeps.local_pool import LocalPool, refuse_inside_a_worker
 from majorcom.errors import InputError, MajorcomError, MissingDependencyError
 
 MAX_WORKERS = 1024
@@ -55,55 +52,17 @@ def local_cores() -> int:
 def local_workers(count: int | None = None) -> Iterator[Workers]:
     """`count` single-threaded processes, by default one per core; just this one for a count of 1.
 
-    The processes import the main module, so a script needs `if __name__ == "__main__":`.
+    A script that defines its own decoder or channel is imported by each process, and so needs
+    `if __name__ == "__main__":`.
     """
     count = fields.integer(local_cores() if count is None else count, "workers", 1, MAX_WORKERS)
+    refuse_inside_a_worker()
     if count == 1:
         with threadpool_limits(1):
             yield THIS_PROCESS
         return
-    context = multiprocessing.get_context("spawn")
-    watched, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, _start_worker, (watched,))
-
-    def submit(*job: Any) -> Future:
-        try:
-            pickle.dumps(job)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"the experiment cannot be sent to a worker process ({error}); define your "
-                "decoder and channel at the top level of a module, or use one worker"
-            ) from None
-        if not hasattr(signal, "pthread_sigmask"):  # Windows
-            return pool.submit(*job)
-        # A worker started here inherits the mask, so Ctrl-C reaches this process alone.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return pool.submit(*job)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-    try:
-        yield Workers(submit, 2 * count)
-    except BrokenExecutor:
-        raise MajorcomError(
-            "a worker process died, perhaps for lack of memory; use fewer --workers"
-        ) from None
-    finally:
-        held.close()
-        pool.shutdown()
-
-
-def _start_worker(parent: Any) -> None:
-    """End this worker, even in mid-batch, when its parent closes the pipe or is killed."""
-
-    def watch() -> None:
-        parent.poll(None)
-        os._exit(0)
-
-    threading.Thread(target=watch, daemon=True).start()
-    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    threadpool_limits(1)
+    with contextlib.closing(LocalPool(count)) as pool:
+        yield Workers(pool.submit, 2 * count)
 
 
 @contextlib.contextmanager
