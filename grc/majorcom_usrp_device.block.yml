@@ -28,7 +28,7 @@ templates:
 documentation: |-
   One USRP, or several that UHD joins. Give this block's id to a USRP Array Sink and a USRP Array Source, and they share one time, tune at one instant and start at one instant.
 
-  Address: UHD's device arguments, as in addr0=192.168.10.2,addr1=192.168.20.2 or serial=31A4F2B,master_clock_rate=20e6. Transmitting needs one.
+  Address: UHD's device arguments, as in addr0=192.168.40.2,addr1=192.168.41.2 or serial=31A4F2B. Transmitting needs one. Without a master_clock_rate, the one with the least droop is chosen.
   Clock source: of the 10 MHz reference. Several boards need a common one.
   Time source: of the pulse per second, likewise.
 

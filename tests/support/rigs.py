@@ -243,5 +243,5 @@ def displays(folder):
 RIGS = [link, stages, air_format_2, radar, sensing, known_channel, recordings]
 QT_RIGS = [displays]
 """These run in a process of their own."""
-ON_A_RADIO = {"UsrpArraySink", "UsrpArraySource"}
+ON_A_RADIO = {"UsrpArraySink", "UsrpArraySource", "SoapyArraySink", "SoapyArraySource"}
 """These take the same steps on a virtual radio, in tests/blocks/radio/test_life_cycle.py."""

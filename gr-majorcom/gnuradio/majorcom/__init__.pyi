@@ -39,6 +39,9 @@ from .qt.radar_display import SpectrogramDisplay as SpectrogramDisplay
 from .radar.calibrator import Calibrator as Calibrator
 from .radar.radar import Radar as Radar
 from .radar.sensing_receiver import SensingReceiver as SensingReceiver
+from .radio.soapy import SoapyArraySink as SoapyArraySink
+from .radio.soapy import SoapyArraySource as SoapyArraySource
+from .radio.soapy import SoapyDevice as SoapyDevice
 from .simulation.ber_counter import BerCounter as BerCounter
 from .simulation.channel import Channel as Channel
 from .simulation.known_channel import FftToneDetector as FftToneDetector

@@ -19,6 +19,13 @@ from majorcom.cli.support.common import (
     setting_files,
     table,
 )
+from majorcom.cli.support.device_ports import (
+    RxChannelsOption,
+    RxSubdevOption,
+    TxChannelsOption,
+    TxSubdevOption,
+    channel_list,
+)
 from majorcom.cli.support.recordings import FormatOption, SampleRateOption, open_input
 from majorcom.errors import InputError
 from majorcom.profile import Profile
@@ -62,6 +69,10 @@ def calibrate(
     ] = "",
     subdev: Annotated[str, typer.Option(metavar="SPEC", help="With --device: subdevices.")] = "",
     rx_antenna: Annotated[str, typer.Option(metavar="NAME", help="With --device: RX2, ...")] = "",
+    tx_channels: TxChannelsOption = "",
+    rx_channels: RxChannelsOption = "",
+    tx_subdev: TxSubdevOption = "",
+    rx_subdev: RxSubdevOption = "",
     sample_format: FormatOption = None,
     sample_rate: SampleRateOption = None,
     profile_name: ProfileOption = None,
@@ -97,7 +108,8 @@ def calibrate(
             usrp = load_blocks().UsrpDevice(device, clock_source, time_source)
             graph = load_blocks("radar.calibration_graph").CalibrationGraph(
                 *(profile, usrp, tx_gain, rx_gain, pulses, reference),
-                *(channels.replace(",", " ").split(), subdev, rx_antenna),
+                *(channel_list(tx_channels or channels), tx_subdev or subdev, rx_antenna),
+                *(channel_list(rx_channels or channels), rx_subdev or subdev),
             )
             graph.run()
             if (measurement := graph.calibrator.measurement) is None:

@@ -5,6 +5,9 @@ import numpy as np
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
 
+RX_CLIP_LEVEL = 0.995
+"""Of full scale. An RTL-SDR's extreme codes come lowest, at -0.9953 and +0.9969."""
+
 
 @kernel("i8(f4[::1], f4, f4, f4[::1])", writes=["out"])
 def _copy(source: Array, scale: np.float32, level: np.float32, out: Array) -> int:

@@ -12,7 +12,7 @@ import pytest
 from gnuradio import majorcom
 from gnuradio.majorcom.radio.graph import RadioGraph
 
-from majorcom.errors import InputError
+from majorcom.errors import InputError, MajorcomError
 from majorcom.io.calibration import save_calibration
 from majorcom.profile import load_profile
 from majorcom.radar.calibration.fit import CalibrationError
@@ -127,14 +127,27 @@ def test_an_open_loop_ends_the_calibration_with_the_reason(flowgraph):
 
 def test_a_file_crosses_two_radios_of_another_make(flowgraph):
     Path("sent.bin").write_bytes(data := np.random.default_rng(4).bytes(300))
-    driver = soapy(tx_file="air", channels=2).removeprefix("driver=")
+    # The whole file is still in a HackRF's queue when the last sample has been handed over.
+    driver = soapy(tx_file="air", channels=2, model="hackrf", buffer=1, log="log")
+    driver = driver.removeprefix("driver=")
     given = {"profile": "lab1", "antenna": "A"}
-    flowgraph("soapy_tx", **given, driver=driver, tx_gain=0, input_file="sent.bin", repeat=2).run()
+    flowgraph("soapy_tx", **given, driver=driver, tx_gain=0, input_file="sent.bin", repeat=1).run()
     top = flowgraph(
-        "soapy_rx", **given, driver=soapy(rx_file="air", channels=2).removeprefix("driver=")
+        "soapy_rx",
+        **given,
+        driver=soapy(rx_file="air", channels=2, log="log").removeprefix("driver="),
     )
     run_until(top, Path("received.bin").exists)
     assert Path("received.bin").read_bytes() == data
+    assert "gain rx" in Path("log").read_text() and "correction" not in Path("log").read_text()
+
+
+@pytest.mark.parametrize("side", ["tx", "rx"])
+def test_a_dead_radio_of_another_make_ends_the_flowgraph(flowgraph, side, monkeypatch):
+    monkeypatch.setattr("gnuradio.majorcom.usrp.base.SILENCE_TIMEOUT", 0.2)
+    driver = soapy(fault=f"no_{side}").removeprefix("driver=")
+    with pytest.raises(MajorcomError, match="no samples"):
+        flowgraph(f"soapy_{side}", "lab1", driver=driver).run()
 
 
 @pytest.mark.parametrize("make", [usrp, soapy])

@@ -1,6 +1,8 @@
 // A device for the real UHD, `type=bench`, that runs in real time. Its arguments are those of
 // world.hpp, and:
 //   boards=1  master_clock_rate=200e6
+//   model=        B210, X310, n310, n320 or x410: its name, its clock unless one is given, and the
+//                 droop of its rate converters. A B210's FIFOs are its num_recv_frames
 //   pps=0.05      seconds between PPS edges, short to save the tests' time
 //   rfnoc=0       1: late samples are thrown away in real time, so a late burst stays late
 //   offgrid=0     1: an overflow restarts the stream between the samples of its old grid
@@ -31,6 +33,24 @@ constexpr long PACKET = 1024;
 struct Board : World {
     using World::World;
     const double pps = arguments.number("pps", 0.05);
+    const std::string model = arguments.text("model");
+    std::map<std::string, double> usual = {
+        {"", 200e6}, {"B210", 16e6}, {"X310", 200e6}, {"n310", 125e6}, {"n320", 245.76e6}, {"x410", 245.76e6}};
+    const double clock = arguments.number("master_clock_rate", usual.at(model));
+
+    // Half-band filters take factors of 2, and a fourth-order CIC filter takes the rest.
+    double set_rate(double wanted) {
+        long factor = std::max(std::lround(clock / wanted), 1L), taken = 1;
+        rate = clock / factor;
+        while (factor % 2 == 0 && taken < (model == "B210" ? 4 : 8)) factor /= 2, taken *= 2;
+        droop.assign(model.empty() ? 0 : 17, 0);
+        for (long k = 0; k < long(droop.size()); k++)
+            for (double f = 1 / 256.; f < 0.5; f += 1 / 128.) {
+                const double x = M_PI * f / taken, gain = std::sin(x) / std::sin(x / factor) / factor;
+                droop[k] += std::pow(gain, 8) * std::cos(2 * M_PI * f * (k - 8)) / 64;
+            }
+        return rate;
+    }
 
     bool has(const std::string& fault) const { return arguments.text("fault") == fault; }
     double now() { return host_time() - zero(); }
@@ -151,7 +171,7 @@ struct Listener : Streamer<uhd::rx_streamer> {
                 const bool one_packet) override {
         const long count = one_packet ? std::min<long>(room, PACKET) : room;
         status.reset();
-        if (!await(timeout, [&] { return on && board->tick() >= next + count; })) {
+        if (!await(timeout, [&] { return on && !board->has_died() && board->tick() >= next + count; })) {
             status.error_code = Status::ERROR_CODE_TIMEOUT;
             return 0;
         }
@@ -174,6 +194,9 @@ class Usrp : public uhd::device {
 public:
     explicit Usrp(const Arguments& arguments) : board(std::make_shared<Board>(arguments)) {
         while (board->has("hang")) pause_for(1);
+        if (board->model == "B210") board->depth = arguments.number("num_recv_frames", 16) * 1020;
+        board->log("open", board->clock, arguments.number("num_recv_frames", 16),
+                   arguments.number("num_send_frames", 16));
         _type = USRP;
         _tree = uhd::property_tree::make();
         put<std::string>("/name", "bench");
@@ -187,13 +210,19 @@ public:
                     add_channel(root, side, std::to_string(slot), number * each + slot);
                     spec.emplace_back(std::to_string(slot), "0");
                 }
-                put(root / (side + "_subdev_spec"), spec);
+                put(root / (side + "_subdev_spec"), spec)
+                    .add_coerced_subscriber([=](const uhd::usrp::subdev_spec_t& chosen) {
+                        board->log("subdev", side, chosen.to_string());
+                    });
             }
         }
     }
 
+    ~Usrp() override { board->log("close"); }
+
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& wanted) override {
         board->prefault();
+        board->log("streamer", wanted.args.get("streamer", "plain"));
         return std::make_shared<Sender>(board, wanted.channels);
     }
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& wanted) override {
@@ -218,9 +247,11 @@ private:
     static uhd::sensor_value_t lock(bool locked) { return {"lock", locked, "locked", "unlocked"}; }
 
     void add_board(const uhd::fs_path& root) {
-        put<std::string>(root / "name", "bench");
-        put(root / "eeprom", uhd::usrp::mboard_eeprom_t());
-        put(root / "tick_rate", board->arguments.number("master_clock_rate", 200e6));
+        put<std::string>(root / "name", board->model.empty() ? "bench" : board->model);
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = "1";
+        put(root / "eeprom", eeprom);
+        put(root / "tick_rate", board->clock);
         put(root / "time/cmd", Time(0.0));
         _tree->create<Time>(root / "time/now").set_publisher([=] { return board->now(); });
         _tree->create<Time>(root / "time/pps")
@@ -244,13 +275,13 @@ private:
         const uhd::fs_path dsp = root / (side + "_dsps") / slot, card = root / "dboards" / slot,
                            front = card / (side + "_frontends/0");
         const std::string label = side + " " + std::to_string(number);
-        const double clock = board->arguments.number("master_clock_rate", 200e6);
+        const double clock = board->clock;
         put(card / (side + "_eeprom"), uhd::usrp::dboard_eeprom_t());
         put<std::string>(root / (side + "_codecs") / slot / "name", "converter");
         put(root / (side + "_codecs") / slot / "gains", 0);
         put(dsp / "rate/range", uhd::meta_range_t(1e5, clock));
         _tree->create<double>(dsp / "rate/value")
-            .set_coercer([=](double rate) { return board->rate = clock / std::round(clock / rate); })
+            .set_coercer([=](double rate) { return board->set_rate(rate); })
             .set(1e6);
         put(dsp / "freq/range", uhd::meta_range_t(-1e6, 1e6));
         put(dsp / "freq/value", 0.0);
@@ -263,7 +294,8 @@ private:
         put(front / "gains/all/range", uhd::meta_range_t(0, 31.5, 0.5));
         logged(front / "gains/all/value", 0.0, "gain " + label);
         Names antennas = {"TX/RX", "RX2"};
-        if (board->arguments.number("x410")) antennas = {"TX/RX0", "RX1"};
+        if (board->arguments.number("x410") || board->model == "x410")
+            antennas = {"TX/RX0", "RX1"};
         antennas.resize(side == "tx" ? 1 : 2);
         put(front / "antenna/options", antennas);
         logged(front / "antenna/value", antennas.back(), "antenna " + label);

@@ -12,6 +12,7 @@
 //   noise=1e-3     RMS
 //   dead=-1        an RX port that hears only noise
 //   tx_file=PATH   keeps what was sent, as interleaved cf32; rx_file=PATH is heard instead of it
+//   dies=S         after S seconds of receiving, no more samples come
 //   log=PATH       gets a line for each command
 #pragma once
 
@@ -19,6 +20,7 @@
 #include <chrono>
 #include <complex>
 #include <deque>
+#include <filesystem>
 #include <fstream>
 #include <iomanip>
 #include <map>
@@ -68,6 +70,12 @@ public:
     const Arguments arguments;
     const size_t channels = arguments.number("channels", 4);
     double rate = 1e6, frequency = 1e9;
+    // The samples that each FIFO holds where `buffer` is not given; 0 for 0.05 s.
+    long depth = 0;
+    // The range of a received value.
+    float lowest = -1, highest = 1;
+    // The rate converters' response, both ways, as taps around the middle one; none if it is flat.
+    std::vector<float> droop;
 
     explicit World(const Arguments& given) : arguments(given) {
         // Pages that are never touched cost no time.
@@ -88,7 +96,19 @@ public:
         played.open(arguments.text("rx_file"), std::ios::binary);
     }
 
-    long fifo() const { return arguments.number("buffer", 0.05) * rate; }
+    long fifo() const {
+        return depth && !arguments.count("buffer") ? depth : arguments.number("buffer", 0.05) * rate;
+    }
+
+    bool has_died() const { return received > arguments.number("dies", 1e9) * rate; }
+
+    // The last `count` samples never left.
+    void unsend(long count) {
+        if (!kept.is_open() || count <= 0) return;
+        const long size = std::max<long>(long(kept.tellp()) - count * channels * 8, 0);
+        std::filesystem::resize_file(arguments.text("tx_file"), size);
+        kept.seekp(size);
+    }
 
     // At a real rate there is no time for the first touch of each page once samples flow.
     void prefault() {
@@ -127,6 +147,7 @@ public:
     // What the ports hear from `tick` + `fraction` on.
     template <class Rows>
     void receive(const Ports& ports, const Rows& rows, long count, long tick, double fraction) {
+        received += count;
         for (long skip = 0; skip < count; skip += PIECE)
             hear(ports, rows, skip, std::min(PIECE, count - skip), tick + skip, fraction);
     }
@@ -146,14 +167,14 @@ private:
             Row weights(channels, combined ? leakage : 0);
             weights[port] = leakage;
             heard.push_back(played.is_open() ? play(port, tick, count, leakage)
-                                             : path(weights, loop, tick, count));
+                                             : drooped(weights, loop, tick, count));
         }
         for (const Target& target : targets) {
             const double sine = std::sin(target.degrees * M_PI / 180);
             Row array;
             for (size_t port = 0; port < channels; port++)
                 array.emplace_back(std::polar(1.0, -M_PI * port * sine));
-            const Row echo = path(array, loop + 2 * target.range / LIGHT * rate, tick, count);
+            const Row echo = drooped(array, loop + 2 * target.range / LIGHT * rate, tick, count);
             const double step = -4 * M_PI * target.velocity * frequency / LIGHT / rate;
             auto doppler = std::polar(target.amplitude, step * (tick + fraction));
             const auto advance = std::polar(1.0, step);
@@ -166,7 +187,8 @@ private:
             const Sample chain = dead ? 0 : turn(-std::pow(ports[row] + 2, 2) / 3);
             Sample* out = static_cast<Sample*>(rows[row]) + skip;
             const Sample* added = &noise[dice() % (NOISE - PIECE)];
-            for (long i = 0; i < count; i++) out[i] = clipped(heard[row][i] * chain + added[i]);
+            for (long i = 0; i < count; i++)
+                out[i] = clipped(heard[row][i] * chain + added[i], lowest, highest);
         }
     }
 
@@ -190,15 +212,25 @@ private:
     std::mutex mutex;
     std::ofstream journal, kept;
     std::ifstream played;
-    long played_from = -1;
+    long played_from = -1, received = 0;
 
     Sample turn(double share) const {
         return Sample(std::polar(1.0, arguments.number("phases") * share));
     }
 
-    static Sample clipped(Sample value) {
-        return {std::fmin(std::fmax(value.real(), -1.f), 1.f),
-                std::fmin(std::fmax(value.imag(), -1.f), 1.f)};
+    static Sample clipped(Sample value, float low = -1, float high = 1) {
+        return {std::fmin(std::fmax(value.real(), low), high),
+                std::fmin(std::fmax(value.imag(), low), high)};
+    }
+
+    Row drooped(const Row& weights, double delay, long tick, long count) {
+        if (droop.empty()) return path(weights, delay, tick, count);
+        const long half = droop.size() / 2;
+        const Row flat = path(weights, delay, tick - half, count + 2 * half);
+        Row out(count);
+        for (size_t k = 0; k < droop.size(); k++)
+            for (long i = 0; i < count; i++) out[i] += droop[k] * flat[i + k];
+        return out;
     }
 
     // The weighted sum of what was sent, `delay` samples ago.

@@ -15,7 +15,8 @@ from majorcom.profile import Profile, load_profile
 from ..runtime.internals import editor_platform
 
 _SOAPY_CHANNELS = 2
-"""The stock blocks have settings for no more."""
+"""The stock blocks have settings for no more, and the radios of the examples have no more."""
+_SOAPY_BLOCKS = ("majorcom_soapy_sink", "majorcom_soapy_source")
 _FORMAT_1_STAGES = ("majorcom_decoder", "majorcom_demapper", "majorcom_deframer")
 
 
@@ -48,7 +49,7 @@ def rewire(graph: Any, profile_name: str) -> None:
             value.set_value(f"{float(value.value) + shortfall:g}")
     blocks["profile_name"].params["value"].set_value(profile_name)
     for block in blocks.values():
-        if block.key.startswith("soapy_custom"):
+        if block.key.startswith("soapy_custom") or block.key in _SOAPY_BLOCKS:
             _set_soapy_channels(block, profile, blocks["profile"].params["changes"])
     if profile.air_format > 1:
         _merge_stages(graph)
@@ -94,9 +95,11 @@ def _set_soapy_channels(block: Any, profile: Profile, changes: Any) -> None:
         changes.set_value(re.sub(r"rx_antennas=\d+", f"rx_antennas={antennas}", changes.value))
     if antennas > _SOAPY_CHANNELS:
         raise InputError(
-            f"the profile sends on {antennas} antennas, and the editor's Soapy Sink on at most "
+            f"the profile sends on {antennas} antennas, and this example on at most "
             f"{_SOAPY_CHANNELS}; choose lab1 or lab2, or use `majorcom radio`"
         )
+    if block.key in _SOAPY_BLOCKS:
+        return
     block.params["nchan"].set_value(antennas)
     for key, param in block.params.items():
         if key.endswith("0") and (second := block.params.get(key[:-1] + "1")):

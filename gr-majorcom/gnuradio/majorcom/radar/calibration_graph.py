@@ -16,7 +16,10 @@ from .calibrator import Calibrator
 
 
 class CalibrationGraph(gr.top_block):
-    """Sends idle frames until `calibrator` has its pulses, then ends."""
+    """Sends idle frames until `calibrator` has its pulses, then ends.
+
+    `channels` and `subdev` are the transmitter's.
+    """
 
     def __init__(
         self,
@@ -29,6 +32,8 @@ class CalibrationGraph(gr.top_block):
         channels: Sequence[int] = (),
         subdev: str = "",
         rx_antenna: str = "",
+        rx_channels: Sequence[int] = (),
+        rx_subdev: str = "",
     ) -> None:
         super().__init__("majorcom calibrate")
         self.calibrator = Calibrator(
@@ -37,7 +42,13 @@ class CalibrationGraph(gr.top_block):
         self.transmitter = Transmitter(profile, indices=True)
         self.sink = UsrpArraySink(profile, device, tx_gain, channels=channels, subdev=subdev)
         self.source = UsrpArraySource(
-            profile, device, rx_gain, "radar", antenna=rx_antenna, channels=channels, subdev=subdev
+            profile,
+            device,
+            rx_gain,
+            "radar",
+            antenna=rx_antenna,
+            channels=rx_channels,
+            subdev=rx_subdev,
         )
         self.connect((self.transmitter, profile.tx_antennas), (self.calibrator, 0))
         for port in range(profile.tx_antennas):

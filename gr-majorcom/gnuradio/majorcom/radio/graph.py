@@ -1,7 +1,7 @@
 """Wires a transmitter, a radio and whatever listens to it, for any number of antennas."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -16,7 +16,7 @@ from ..usrp.base import RadioEdge
 from ..usrp.device import UsrpDevice
 from ..usrp.sink import UsrpArraySink
 from ..usrp.source import UsrpArraySource
-from .soapy import SoapyDevice, SoapySink, SoapySource, is_soapy
+from .soapy import SoapyArraySink, SoapyArraySource, SoapyDevice, is_soapy
 
 _POLL_SECONDS = 0.03
 
@@ -42,12 +42,12 @@ class RadioGraph(gr.top_block):
     ) -> None:
         super().__init__("majorcom radio")
         self.profile, self.timed = profile, not is_soapy(address)
-        kinds: tuple[Any, Any, Any] = (SoapyDevice, SoapySink, SoapySource)
+        kinds: tuple[Any, Any, Any] = (SoapyDevice, SoapyArraySink, SoapyArraySource)
         if self.timed:
             kinds = (UsrpDevice, UsrpArraySink, UsrpArraySource)
         self._device = kinds[0](address, clock_source, time_source)
         self._sink_kind, self._source_kind = kinds[1:]
-        self._ports = channels, subdev
+        self._channels, self._subdev = channels, subdev
         self.edges: dict[str, RadioEdge] = {}
         self.sender: FileSender | None = None
         self._word_readers: list[Block] = []
@@ -72,11 +72,25 @@ class RadioGraph(gr.top_block):
 
         self._window = Window(self, hops, receiver, radar)
 
-    def transmit(self, gain: float, backoff_db: float, antenna: str, calibration: StrPath) -> None:
+    def _ports(self, channels: Sequence[str], subdev: str) -> tuple[Sequence[str], str]:
+        """A side's own choices, or else those for both sides."""
+        return channels or self._channels, subdev or self._subdev
+
+    def transmit(
+        self,
+        gain: float,
+        backoff_db: float,
+        antenna: str,
+        calibration: StrPath,
+        channels: Sequence[str] = (),
+        subdev: str = "",
+    ) -> None:
         profile, antennas = self.profile, self.profile.tx_antennas
         indices = bool(self._word_readers)
         self.transmitter = Transmitter(profile, indices=indices, calibration=calibration)
-        self._sink = self._sink_kind(profile, self._device, gain, backoff_db, antenna, *self._ports)
+        self._sink = self._sink_kind(
+            profile, self._device, gain, backoff_db, antenna, *self._ports(channels, subdev)
+        )
         self.edges["TX"] = self._sink.edge
         for port in range(antennas):
             self.connect((self.transmitter, port), (self._sink, port))
@@ -86,9 +100,23 @@ class RadioGraph(gr.top_block):
             self.msg_connect(self.transmitter, "ready", self.sender, "ready")
             self.msg_connect(self.sender, "packets", self.transmitter, "packets")
 
-    def listen(self, gain: float, array: str, duration: float, antenna: str) -> None:
+    def listen(
+        self,
+        gain: float,
+        array: str,
+        duration: float,
+        antenna: str,
+        channels: Sequence[str] = (),
+        subdev: str = "",
+    ) -> None:
         self._source = self._source_kind(
-            self.profile, self._device, gain, array, duration, antenna, *self._ports
+            self.profile,
+            self._device,
+            gain,
+            array,
+            duration,
+            antenna,
+            *self._ports(channels, subdev),
         )
         self.edges["RX"] = self._source.edge
         for block, first in self._listeners:

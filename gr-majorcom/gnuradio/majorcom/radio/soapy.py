@@ -1,9 +1,13 @@
 """Other makes of radio, through the stock Soapy sink and source.
 
-These have no timed start, and do not say how many samples a fault has cost. The receiver finds its
-timing again by itself, and the radar aligns itself by the leakage.
+The DC and IQ corrections are left as the driver has calibrated them; the stock blocks' GRC
+definitions would set them to 0.
+
+These radios have no timed start, and do not say how many samples a fault has cost. The receiver
+finds its timing again by itself, and the radar aligns itself by the leakage.
 """
 
+import logging
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -14,11 +18,15 @@ from gnuradio import gr
 from majorcom._config import fields
 from majorcom._kernels.arrays import Array
 from majorcom.errors import InputError, MissingDependencyError
+from majorcom.io.clipping import RX_CLIP_LEVEL
+from majorcom.io.clock_watch import ClockWatch
 from majorcom.profile import Profile
 
-from ..runtime.base import DONE
+from ..runtime.base import DONE, checked_profile
 from ..usrp import base
 from ..usrp.base import RadioEdge
+from ..usrp.models import arguments_of
+from .soapy_models import matched_antenna, opening_hint
 
 _RATE_TOLERANCE = 1e-6
 """Relative. Such radios synthesise their sample clock, and the link corrects 20 times as much."""
@@ -38,24 +46,31 @@ _RX_FAULTS = {
     "clipped": "the RX samples reach full scale; lower the gain or add attenuation",
 }
 
+_log = logging.getLogger(__name__)
+
 
 def is_soapy(address: str) -> bool:
     """Whether device arguments name a Soapy driver."""
-    return "driver" in (pair.partition("=")[0].strip() for pair in address.split(","))
+    return "driver" in arguments_of(address)
 
 
 class SoapyDevice:
     """A radio for a sink and a source to share. The arguments are those of `UsrpDevice`."""
 
-    def __init__(self, address: str, clock_source: str, time_source: str) -> None:
-        self.address = address.strip()
-        self._sources = {"clock": clock_source.strip(), "time": time_source.strip()}
+    def __init__(
+        self, address: str = "", clock_source: str = "internal", time_source: str = "internal"
+    ) -> None:
+        self.address = str(address).strip()
+        self._sources = {"clock": str(clock_source).strip(), "time": str(time_source).strip()}
         self.blocks: dict[str, Any] = {}
         self.heard_before_sending: int | None = None
         """How many samples the source had given when the sink got its first."""
 
+    def __str__(self) -> str:
+        return self.address or "no address"
+
     def _explained(self, action: str) -> AbstractContextManager[None]:
-        hint = "`SoapySDRUtil --info` lists the drivers, and `--probe` what a device offers"
+        hint = opening_hint(self.address)
         return base.explained(f"Soapy device {self.address!r}, {action}", hint)
 
     def open(
@@ -70,6 +85,8 @@ class SoapyDevice:
     ) -> Any:
         """The stock block for the first `count` channels of side "TX" or "RX", tuned."""
         gain_db = base.checked_gain(side, self.address, gain)
+        if not arguments_of(self.address).get("driver"):
+            raise InputError(f"the Soapy device {self.address!r} needs a driver, as in driver=lime")
         if channels and [fields.integer(c, "channel") for c in channels] != list(range(count)):
             raise InputError(f"a Soapy device always uses its first {count} channel(s), in order")
         try:
@@ -106,8 +123,15 @@ def _set_channel(
     if widths := block.get_bandwidth_range(port):
         enough = [max(width.minimum(), rate) for width in widths if width.maximum() >= rate]
         block.set_bandwidth(port, min(enough, default=max(width.maximum() for width in widths)))
+    antennas = block.list_antennas(port)
+    if not antenna and (antenna := matched_antenna(side, antennas, profile.center_frequency)):
+        _log.warning(
+            f"{side} channel {port} uses the connector {antenna}, which suits the frequency"
+        )
     if antenna:
-        block.set_antenna(port, fields.choice(antenna, "antenna", block.list_antennas(port)))
+        block.set_antenna(port, fields.choice(antenna, "antenna", antennas))
+    ranges = [(r.minimum(), r.maximum()) for r in block.get_frequency_range(port) if r.maximum()]
+    base.check_tuning_range(f"{side} channel {port}", ranges, profile)
     block.set_frequency(port, profile.center_frequency)
     tuned = block.get_frequency(port) or profile.center_frequency
     base.check_frequency(f"{side} channel {port}", tuned, profile)
@@ -170,20 +194,34 @@ class _Feeder(RadioEdge):
 class _Meter(RadioEdge):
     """Counts overflows, after each of which the stock source tags its rate again.
 
+    A Pluto, a Lime and a bladeRF with two channels report none, so the clock is watched too.
     Beside a sink, it leaves out what was heard before anything was sent.
     """
 
-    def __init__(self, device: SoapyDevice, ports: int, limit: int) -> None:
+    def __init__(self, device: SoapyDevice, ports: int, rate: float, limit: int) -> None:
         silence = (
             f"Soapy device {device.address!r} sent no samples: check its cable, and that it can "
             "receive while it transmits"
         )
         super().__init__("soapy_source", device.blocks["RX"], ports, _RX_FAULTS, silence)
-        self._device, self._limit = device, limit
+        self._device, self._limit, self._clock = device, limit, ClockWatch(rate)
+        self._reports = False
 
     def open(self) -> None:
         self._left = self._limit
         self.watch()
+
+    def begin_stream(self) -> None:
+        self._clock.restart()
+
+    def _overflows(self, count: int) -> int:
+        if reported := sum(tag.offset > 0 for _, tag in self.tags(count, "rx_rate")):
+            self._reports = True
+        if self._reports:
+            return reported
+        given = self.driver.nitems_written(0)
+        backed_up = given - self.nitems_read(0) > self.driver.min_output_buffer(0) // 2
+        return bool(self._clock.read(time.monotonic(), given, backed_up))
 
     def transfer(self, inputs: list[Array], outputs: list[Array]) -> int:
         if not self._left:
@@ -193,12 +231,26 @@ class _Meter(RadioEdge):
         if start is None or first < start:
             self.consume_each(count if start is None else min(count, start - first))
             return 0
-        self.count(overflows=sum(tag.offset > 0 for _, tag in self.tags(count, "rx_rate")))
+        self.count(overflows=self._overflows(count))
         self._left -= count
-        return self.pass_on([row[:count] for row in inputs], outputs, base.RX_CLIP_LEVEL)
+        return self.pass_on([row[:count] for row in inputs], outputs, RX_CLIP_LEVEL)
 
 
-class SoapySink(gr.hier_block2):
+def _checked(device: object) -> SoapyDevice:
+    if not isinstance(device, SoapyDevice):
+        raise InputError(
+            f"device = {device!r} is not a SoapyDevice; give a Soapy Device block's id"
+        )
+    return device
+
+
+def _give_status(block: Any) -> None:
+    block.counts = block.edge.counts
+    block.message_port_register_hier_out("status")
+    block.msg_connect(block.edge, "status", block, "status")
+
+
+class SoapyArraySink(gr.hier_block2):
     """As `UsrpArraySink`, but a sample leaves whenever the radio gets to it."""
 
     def __init__(
@@ -206,42 +258,45 @@ class SoapySink(gr.hier_block2):
         profile: Profile,
         device: SoapyDevice,
         gain: float | str | None,
-        backoff_db: float,
-        antenna: str,
-        channels: Sequence[int],
-        subdev: str,
+        backoff_db: float = 6.0,
+        antenna: str = "",
+        channels: Sequence[int] = (),
+        subdev: str = "",
     ) -> None:
-        ports, rate = profile.tx_antennas, profile.sample_rate
+        ports, rate = checked_profile(profile).tx_antennas, profile.sample_rate
         scale = base.backoff_scale(backoff_db)
         signature = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
         super().__init__("majorcom_soapy_sink", signature, gr.io_signature(0, 0, 0))
-        sink = device.open("TX", profile, ports, gain, antenna, channels, subdev)
+        sink = _checked(device).open("TX", profile, ports, gain, antenna, channels, subdev)
         self.edge = _Feeder(device, ports, rate, scale)
         for port in range(ports):
             self.edge.set_min_output_buffer(port, base.buffer_samples(_QUEUE_SECONDS, rate))
             self.connect((self, port), (self.edge, port), (sink, port))
+        _give_status(self)
 
 
-class SoapySource(gr.hier_block2):
+class SoapyArraySource(gr.hier_block2):
     """As `UsrpArraySource`, but nothing stands in for lost samples."""
 
     def __init__(
         self,
         profile: Profile,
         device: SoapyDevice,
-        gain: float | str,
-        array: str,
-        duration: float,
-        antenna: str,
-        channels: Sequence[int],
-        subdev: str,
+        gain: float | str = 0.0,
+        array: str = "link",
+        duration: float = 0.0,
+        antenna: str = "",
+        channels: Sequence[int] = (),
+        subdev: str = "",
     ) -> None:
-        ports = profile.tx_antennas if array == "radar" else profile.rx_antennas
-        limit = base.duration_samples(duration, profile.sample_rate)
+        limit = base.duration_samples(duration, checked_profile(profile).sample_rate)
+        is_radar = fields.choice(array, "array", ("link", "radar")) == "radar"
+        ports = profile.tx_antennas if is_radar else profile.rx_antennas
         signature = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
         super().__init__("majorcom_soapy_source", gr.io_signature(0, 0, 0), signature)
-        source = device.open("RX", profile, ports, gain, antenna, channels, subdev)
-        self.edge = _Meter(device, ports, limit)
+        source = _checked(device).open("RX", profile, ports, gain, antenna, channels, subdev)
+        self.edge = _Meter(device, ports, profile.sample_rate, limit)
         for port in range(ports):
             source.set_min_output_buffer(port, base.receive_buffer(profile, ports))
             self.connect((source, port), (self.edge, port), (self, port))
+        _give_status(self)

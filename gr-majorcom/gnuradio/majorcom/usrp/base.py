@@ -24,8 +24,6 @@ SILENCE_TIMEOUT = 2.0
 """Seconds in which a driver moves no sample. Starting, or an overflow, takes far less."""
 TX_CLIP_LEVEL = 1.0 + 1e-6
 """Full scale, with room for the float32 rounding of a tone of unit amplitude."""
-RX_CLIP_LEVEL = 0.999
-"""A converter's largest code lies just below 1."""
 BUSY_RATE = 5e6
 """Samples a second over all antennas. Fewer leave most of a core free."""
 LEAST_RECEIVE_BUFFER = 1 << 21
@@ -73,7 +71,7 @@ def checked_gain(side: str, address: str, gain: object) -> float:
     if side == "TX" and (not address or gain is None or not str(gain).strip()):
         raise InputError(
             "transmitting needs an explicit device and gain, as in the device "
-            "'addr=192.168.10.2' with a gain of 0 dB; there is no default for either"
+            "'type=b200' with a gain of 0 dB; there is no default for either"
         )
     return fields.number(gain, f"{side} gain", "dB")
 
@@ -105,6 +103,17 @@ def check_rate(
             f"the radio's {side} runs at {actual:.10g} S/s, not the profile's "
             f"{profile.sample_rate:.10g}; add a master_clock_rate that is a multiple of it to the "
             "device address, or change the profile"
+        )
+
+
+def check_tuning_range(channel: str, ranges: list[tuple[float, float]], profile: Profile) -> None:
+    """A synthesiser that has not locked can still read back the frequency that it was given."""
+    wanted = profile.center_frequency
+    if ranges and not any(low <= wanted <= high for low, high in ranges):
+        spans = " and ".join(f"{low / 1e6:g} to {high / 1e6:g} MHz" for low, high in ranges)
+        raise InputError(
+            f"{channel} covers {spans}, not {wanted / 1e6:g} MHz; set the profile's "
+            "center_frequency within the device's range"
         )
 
 

@@ -1,5 +1,6 @@
 """Sets up gr-uhd's sink and source so that all their channels share one clock and one start."""
 
+import logging
 import math
 import operator
 import threading
@@ -15,6 +16,7 @@ from majorcom.io.gap_bridge import Stamp, seconds_between
 from majorcom.profile import Profile
 
 from ..runtime.run import Run
+from . import models
 from .base import check_frequency, check_gain, check_rate, checked_gain, explained
 
 TUNE_LEAD = 0.1
@@ -34,6 +36,8 @@ _QUICK_READING = 0.002
 """Seconds. A reading of the device's time that took longer is tried again."""
 _ANTENNA_ALIASES = {"TX/RX": "TX/RX0", "RX2": "RX1"}
 """An X410 lists the second names, and accepts the first for them."""
+
+_log = logging.getLogger(__name__)
 
 
 class _Stopped(Exception):
@@ -68,7 +72,9 @@ class UsrpDevice:
     Making one opens nothing, so GRC can evaluate it.
 
     Args:
-        address: UHD's device arguments, as in "addr0=192.168.10.2,addr1=192.168.20.2".
+        address: UHD's device arguments, as in "addr0=192.168.40.2,addr1=192.168.41.2". Where they
+            name no `master_clock_rate`, the one with the least droop is chosen. A B2xx also gets
+            deeper USB buffers, unless they give `num_recv_frames` and `num_send_frames`.
         clock_source: of the frequency reference: internal, external, gpsdo, ...
         time_source: of the pulse per second, likewise.
     """
@@ -80,6 +86,8 @@ class UsrpDevice:
         self.clock_source = str(clock_source).strip().lower()
         self.time_source = str(time_source).strip().lower()
         self._sides: list[Side] = []
+        self._model: models.Model | None = None
+        self._added: list[str] = []
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stream: object = None
@@ -105,13 +113,10 @@ class UsrpDevice:
         numbers = [fields.integer(channel, "channel", 0) for channel in channels or range(count)]
         if len(numbers) != count or len(set(numbers)) != count:
             raise InputError(f"{name} channels = {numbers} must be {count} different channels")
-        uhd = load_uhd()
         with self._explained(f"opening {count} {name} channels"):
-            stream = uhd.stream_args(cpu_format="fc32", channels=numbers)
-            if name == "TX":
-                block = uhd.usrp_sink(self.address, stream)
-            else:
-                block = uhd.usrp_source(self.address, stream, issue_stream_cmd_on_start=False)
+            block = (
+                self._make(name, numbers) if self._sides else self._first(name, numbers, profile)
+            )
             side = Side(name, block, profile, numbers)
             self._set_boards(block, subdev)
             block.set_samp_rate(profile.sample_rate)
@@ -122,6 +127,39 @@ class UsrpDevice:
             # call, `top_block.start` would never return.
             block.start()
         self._sides.append(side)
+        return block
+
+    def _make(self, name: str, channels: list[int]) -> Any:
+        uhd, address = load_uhd(), ",".join(filter(None, [self.address, *self._added]))
+        if name == "RX":
+            stream = uhd.stream_args(cpu_format="fc32", channels=channels)
+            return uhd.usrp_source(address, stream, issue_stream_cmd_on_start=False)
+        # UHD takes this one from the stream's arguments, which a user has no other way to give.
+        streamer = models.arguments_of(address).get("streamer")
+        more = f"streamer={streamer}" if streamer else ""
+        return uhd.usrp_sink(address, uhd.stream_args("fc32", args=more, channels=channels))
+
+    def _first(self, name: str, channels: list[int], profile: Profile) -> Any:
+        """A device tells its model only once it is open, and takes most settings only as it opens.
+
+        So it may be opened twice.
+        """
+        self._added = []
+        if models.arguments_of(self.address).get("type") == "b200":
+            self._added = models.added_arguments(models.B2XX, self.address, profile, 0)
+        block = self._make(name, channels)
+        with suppress(RuntimeError, LookupError):
+            self._model = models.model_named(block.get_usrp_info(0).get("mboard_id"))
+        if (model := self._model) is None:
+            return block
+        wanted = models.added_arguments(model, self.address, profile, block.get_clock_rate())
+        if wanted and not self._added:
+            del block
+            self._added = wanted
+            block = self._make(name, channels)
+        clock = block.get_clock_rate()
+        for warning in models.warnings(model, self.address, profile, clock, len(channels)):
+            _log.warning("%s", warning)
         return block
 
     def start_time(self, run: Run | None) -> Stamp | None:
@@ -221,12 +259,16 @@ class UsrpDevice:
             block, ports = side.block, range(len(side.channels))
             # Opening the other side can move the master clock.
             check_rate(side.name, block.get_samp_rate(), side.profile)
-            when = block.get_time_now() + uhd.time_spec(TUNE_LEAD)
-            block.set_command_time(when, uhd.ALL_MBOARDS)
+            # On an X410 a timed tune does nothing for the phases, and before UHD 4.9 it could
+            # break the converters' calibration at the next opening.
+            if timed := self._model is None or self._model.timed_tuning:
+                when = block.get_time_now() + uhd.time_spec(TUNE_LEAD)
+                block.set_command_time(when, uhd.ALL_MBOARDS)
             for port in ports:
                 block.set_center_freq(uhd.tune_request(side.profile.center_frequency), port)
-            block.clear_command_time(uhd.ALL_MBOARDS)
-            time.sleep(TUNE_LEAD + TUNE_SETTLING)
+            if timed:
+                block.clear_command_time(uhd.ALL_MBOARDS)
+            time.sleep(timed * TUNE_LEAD + TUNE_SETTLING)
             for port in ports:
                 label = f"{side.name} channel {side.channels[port]}"
                 check_frequency(label, block.get_center_freq(port), side.profile)

@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from majorcom._config import fields
 from majorcom._kernels.arrays import Array
+from majorcom.io.clipping import RX_CLIP_LEVEL
 from majorcom.io.gap_bridge import GapBridge, Stamp
 from majorcom.profile import Profile
 
@@ -16,7 +17,6 @@ from ..runtime.base import DONE, checked_profile
 from ..runtime.buffers import prefault
 from .base import (
     BUSY_RATE,
-    RX_CLIP_LEVEL,
     RadioEdge,
     buffer_samples,
     duration_samples,

@@ -50,8 +50,10 @@ class Findings:
             faults.append(
                 f"this computer does not keep up ({self.underflows} underflows, {self.overflows} "
                 f"overflows, {self.cores_used:.1f} cores needed): close other programs, choose the "
-                "performance CPU governor, use a USB 3 port of its own or raise net.core.rmem_max "
-                "and wmem_max, or take a profile with a lower sample rate"
+                "performance CPU governor, or take a profile with a lower sample rate. On USB, use "
+                "a USB 3 port of its own, and raise num_recv_frames and num_send_frames in "
+                "--device; on Ethernet, raise net.core.rmem_max and wmem_max, then recv_buff_size "
+                "and send_buff_size"
             )
         if self.sequence_errors:
             faults.append(

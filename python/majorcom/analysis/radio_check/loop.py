@@ -12,6 +12,7 @@ import numpy as np
 from scipy import signal
 
 from majorcom._kernels.arrays import Array, Samples
+from majorcom.io.clipping import RX_CLIP_LEVEL
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import Profile
 
@@ -27,7 +28,6 @@ _CLEAR_PEAK = 2.5
 """Times the correlation's power a pulse or more away. Other pulses share one tone in M."""
 _HALF_TAPS = 4
 _LEAST_LAGS, _FINE_STEPS = 64, 64
-_FULL_SCALE = 0.999
 
 
 def decibels(power: Array | float) -> Array:
@@ -178,5 +178,5 @@ def _levels(row: Array) -> Port:
     return Port(
         float(decibels(2 * np.mean(values**2))),
         float(decibels(values.max() ** 2)),
-        float(np.mean(values > _FULL_SCALE)),
+        float(np.mean(values > RX_CLIP_LEVEL)),
     )

@@ -14,6 +14,12 @@ from majorcom.cli.support.common import (
     resolve_profile,
     setting_files,
 )
+from majorcom.cli.support.device_ports import (
+    RxChannelsOption,
+    RxSubdevOption,
+    TxChannelsOption,
+    TxSubdevOption,
+)
 from majorcom.cli.support.transfer import PacketSizeOption, RepeatOption
 from majorcom.profile import Profile
 
@@ -31,8 +37,8 @@ class Radio:
         str,
         typer.Option(
             metavar="ARGS",
-            help="A USRP, as in type=b200 or addr=192.168.10.2; or another make, as in "
-            "driver=plutosdr.",
+            help="A USRP, as in type=b200 or addr=192.168.40.2; or another make, as in "
+            "driver=lime.",
         ),
     ]
     clock_source: Annotated[
@@ -67,12 +73,16 @@ class Tx:
         float, typer.Option(metavar="DB", help="Of the pulses, below full scale.")
     ] = 6.0
     tx_antenna: Annotated[str, typer.Option(metavar="NAME", help="The connector: TX/RX, ...")] = ""
+    tx_channels: TxChannelsOption = ""
+    tx_subdev: TxSubdevOption = ""
 
 
 @dataclass
 class Rx:
     rx_gain: Annotated[float, typer.Option(metavar="DB", help="Of every channel.")] = 0.0
     rx_antenna: Annotated[str, typer.Option(metavar="NAME", help="The connector: RX2, ...")] = ""
+    rx_channels: RxChannelsOption = ""
+    rx_subdev: RxSubdevOption = ""
 
 
 @dataclass

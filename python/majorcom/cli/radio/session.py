@@ -14,6 +14,7 @@ from majorcom._config import fields
 from majorcom.cli.radio.options import Payload, Radio, Rx, Tx
 from majorcom.cli.support import signals
 from majorcom.cli.support.common import load_blocks
+from majorcom.cli.support.device_ports import channel_list
 from majorcom.cli.support.outputs import Failures
 from majorcom.cli.support.streams import tell
 from majorcom.errors import InputError
@@ -79,7 +80,7 @@ class Session:
         self.blocks = load_blocks()
         self.graph = load_blocks("radio.graph").RadioGraph(
             *(self.profile, radio.device, radio.clock_source, radio.time_source),
-            *(radio.channels.replace(",", " ").split(), radio.subdev),
+            *(channel_list(radio.channels), radio.subdev),
         )
         self.failures = Failures()
         self._request = signals.StopRequest()
@@ -96,9 +97,13 @@ class Session:
         # Python hears no signal while a driver opens, which can take long. Nothing is written yet.
         with signals.handled_by(signal.SIG_DFL):
             if tx := self._tx:
-                self.graph.transmit(tx.tx_gain, tx.backoff, tx.tx_antenna, calibration or "")
+                ports = channel_list(tx.tx_channels), tx.tx_subdev
+                self.graph.transmit(
+                    tx.tx_gain, tx.backoff, tx.tx_antenna, calibration or "", *ports
+                )
             if rx := self._rx:
-                self.graph.listen(rx.rx_gain, array, self.duration, rx.rx_antenna)
+                ports = channel_list(rx.rx_channels), rx.rx_subdev
+                self.graph.listen(rx.rx_gain, array, self.duration, rx.rx_antenna, *ports)
 
     @property
     def interrupted(self) -> bool:
