@@ -103,6 +103,10 @@ def blame(error: BaseException) -> str | None:
                 f"the plug-in {module} failed in {place}: {_line(error)}"
             )
             break
+    else:
+        # A call that does not fit the plug-in's signature fails before it enters that code.
+        if _loaded and isinstance(error, TypeError) and "argument" in str(error):
+            vars(error)["majorcom_blame"] = f"cannot call the plug-in: {_line(error)}"
     found: str | None = vars(error).get("majorcom_blame")
     return found
 

@@ -17,7 +17,6 @@ from majorcom.profile import SPEED_OF_LIGHT, Profile
 if TYPE_CHECKING:
     from majorcom._kernels.arrays import Array
     from majorcom.channel.models.paths import Paths
-    from majorcom.channel.scene import Scene
 
 MATRIX_MODELS = ("rayleigh", "rician", "los", "decay", "awgn", "identity")
 TDL_MODELS = ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
@@ -113,7 +112,7 @@ class ChannelSettings:
         math.inf,
         "The receiver's 1 dB compression point over the mean level during a pulse.",
     )
-    movers: "str | os.PathLike[str] | Scene | None" = dataclasses.field(
+    movers: Any = dataclasses.field(
         default=None,
         metadata={
             "unit": "scene",

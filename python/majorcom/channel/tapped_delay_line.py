@@ -111,7 +111,7 @@ class Propagation:
     """
 
     def __init__(self, paths: Paths, drift: float) -> None:
-        self._shape = np.shape(paths.matrices())
+        self._shape = np.shape(paths.matrices(0.0))
         self._drift = drift
         self.follow(paths)
         self._earliest, self._latest = float(paths.delays.min()), float(paths.delays.max())
@@ -182,7 +182,10 @@ class Propagation:
         # The kernel checks no index, and a user's own `matrices` may return anything.
         if any(np.shape(knot) != self._shape for knot in knots):
             raise InputError(f"the paths' matrices must keep the shape {self._shape} at all times")
-        return np.array(knots, np.complex64)
+        values = np.array(knots, np.complex64)
+        if not np.isfinite(values).all():
+            raise InputError(f"the paths' matrices are not finite near sample {self._made}")
+        return values
 
     def flush(self) -> Array:
         """The rest, up to where the last input sample arrives by the longest path."""

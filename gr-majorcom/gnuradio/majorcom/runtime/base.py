@@ -143,7 +143,7 @@ class Block(MessagePorts):
         """Turns an exception into `fail`."""
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self.fail(error)
 
     def start(self) -> bool:
@@ -216,7 +216,7 @@ class Block(MessagePorts):
                 return 0
             self.take_turn()
             return self.transfer(inputs, outputs)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self.fail(error)
             return DONE
         finally:

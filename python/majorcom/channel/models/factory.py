@@ -73,7 +73,10 @@ def _draw(
         return Paths(matrix)
     if not hasattr(paths, "delays") or not hasattr(paths, "doppler"):
         raise InputError(f"{name} must call Paths.__init__(gains, delays)")
-    shape, count = np.shape(paths.matrices()), len(paths.delays)
+    shape, count = (
+        finite_array(paths.matrices(0.0), f"the matrices of {name}").shape,
+        len(paths.delays),
+    )
     if shape != (count, *size) or np.shape(paths.delays) != (count, size[1]):
         raise InputError(
             f"{name} gave matrices of shape {shape} and delays of shape {np.shape(paths.delays)}; "

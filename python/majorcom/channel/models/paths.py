@@ -51,7 +51,9 @@ class Paths:
         self.delays = _for_each_path(delays, "delays", (len(weights), weights.shape[2]))
         self._shifts = _for_each_path(shifts, "shifts", weights.shape)
         self._weights = weights
-        self.doppler = float(np.abs(self._shifts).max())
+        # A subclass may have set it already, or in its class.
+        if not hasattr(self, "doppler"):
+            self.doppler = float(np.abs(self._shifts).max())
 
     def matrices(self, time: float = 0.0) -> Array:
         """Each path's matrix at the output sample `time`, shape (paths, L_C, L_R)."""

@@ -19,7 +19,6 @@ from majorcom._config import fields
 from majorcom._config.textfile import StrPath
 from majorcom._kernels.arrays import Array
 from majorcom.channel.models.paths import Paths, finite_array
-from majorcom.channel.settings import ChannelSettings
 from majorcom.errors import InputError
 from majorcom.profile import Profile
 
@@ -77,9 +76,7 @@ class StoredChannel:
                 raise InputError(f"{name}: H is zero throughout")
             self.matrices /= peak * np.sqrt(np.mean(np.abs(self.matrices / peak) ** 2))
 
-    def __call__(
-        self, profile: Profile, settings: ChannelSettings, rng: np.random.Generator
-    ) -> Paths:
+    def __call__(self, profile: Profile, settings: object, rng: np.random.Generator) -> Paths:
         self._check(profile)
         snapshot = self.matrices[rng.integers(len(self.matrices))]
         return Paths(snapshot) if len(snapshot) == 1 else self._fit_taps(snapshot, profile)
