@@ -118,3 +118,38 @@ def test_a_wrong_hash_is_not_computed_again_for_every_packet(tmp_path, data, mon
     for packet in packets:
         file.add(packet)
     assert file.complete and len(hashed) < 12
+
+
+@pytest.mark.parametrize("size", [1000, 400_000])
+def test_a_live_file_grows_in_place_and_replaces_nothing(tmp_path, size):
+    (tmp_path / "in").write_bytes(content := np.random.default_rng(0).bytes(size))
+    for name in ("out.jpg", "out.jpg.partial"):
+        (tmp_path / name).write_text(name)
+    *first, last = FilePackets(tmp_path / "in", 116)
+    file, partial = FileAssembler(tmp_path / "out.jpg", live=True), tmp_path / "out.jpg.partial"
+    file.add(b"\x01stray!!" + (300).to_bytes(4) + bytes(104))
+    for count, packet in enumerate(first, 1):
+        file.add(packet)
+        assert not 1 < count < 9 or partial.read_bytes() == content[: 100 * count]
+    inode = partial.stat().st_ino
+    file.add(last)
+    assert file.path.stat().st_ino == inode
+    again = FileAssembler(file.path, live=True)
+    for packet in (*first, last):
+        again.add(packet)
+    earlier = {"out-0001.jpg": b"out.jpg", "out.jpg-0001.partial": b"out.jpg.partial"}
+    found = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert found == {"in": content, "out.jpg": content, **earlier}
+
+
+def test_a_large_file_is_written_once_and_an_abandoned_one_leaves_nothing(tmp_path):
+    (tmp_path / "in").write_bytes(content := np.random.default_rng(0).bytes(400_000))
+    *first, last = FilePackets(tmp_path / "in")
+    kept, abandoned = FileAssembler(tmp_path / "out"), FileAssembler(tmp_path / "other")
+    for packet in first:
+        kept.add(packet), abandoned.add(packet)
+    inode = next(tmp_path.glob(".out*")).stat().st_ino
+    kept.add(last)
+    del abandoned
+    assert (kept.path.stat().st_ino, kept.path.read_bytes()) == (inode, content)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]

@@ -13,6 +13,8 @@ import pytest
 
 from majorcom.cli.app import main
 from majorcom.io.calibration import load_calibration
+from majorcom.io.sigmf.recording import open_recording
+from support.network import wait_until
 from support.virtual_radios import RATE, SAMPLE_METRES, slow_profile, soapy, usrp
 
 RANGE = 12.3 * SAMPLE_METRES
@@ -174,3 +176,43 @@ def test_calibrate_measures_a_loop_and_then_stops_sending(majorcom, quick_end):
     np.testing.assert_allclose(found.rx[1] / found.rx[0], np.exp(5j / 3), rtol=0.02)
     # What the buffers held; the indices alone have room for 26 s.
     assert Path("air").stat().st_size / (16 * RATE) < 5
+
+
+def test_each_side_has_its_own_channels_and_subdevices(majorcom):
+    options = "--channels", "3,2", "--rx-channels", "1,0", "--subdev", "3:0 2:0 1:0 0:0"
+    options += "--tx-subdev", "0:0 1:0 2:0 3:0", "--duration", 0.01
+    majorcom("radio", "record", "trip", *on(usrp(log="sides"), "lab2"), *options)
+    lines = Path("sides").read_text().splitlines()
+    assert [line for line in lines if line.startswith(("subdev", "gain"))] == [
+        *("subdev tx 0:0 1:0 2:0 3:0 ", "gain tx 3 0 ", "gain tx 2 0 "),
+        *("subdev rx 3:0 2:0 1:0 0:0 ", "gain rx 2 0 ", "gain rx 3 0 "),
+    ]
+
+
+def test_a_radio_that_dies_costs_no_result(majorcom, monkeypatch):
+    monkeypatch.setattr("gnuradio.majorcom.usrp.base.SILENCE_TIMEOUT", 1.5)
+    Path("lines").symlink_to("/dev/full")
+    options = *on(usrp(target=TARGET, dies=0.6), "lab2"), *RADAR, "--jsonl", "lines"
+    message = majorcom("radio", "radar", *options, "--map", "map.npz", status=2).splitlines()[-1]
+    assert "lines: No space left" in message and "sent no samples" in message
+    assert np.load("map.npz")["power_db"].max() > 20
+
+
+def test_a_take_without_samples_leaves_the_earlier_one(majorcom, monkeypatch):
+    monkeypatch.setattr("gnuradio.majorcom.usrp.base.SILENCE_TIMEOUT", 0.2)
+    for name in (names := ["trip-tx.sigmf-data", "trip.sigmf-data", "trip.sigmf-meta"]):
+        Path(name).write_text(name)
+    majorcom("radio", "record", "trip", *on(usrp(fault="no_rx"), "lab1"), status=2)
+    assert [path.read_text() for path in sorted(Path().glob("*trip*"))] == names
+
+
+def test_under_nohup_a_closed_terminal_ends_nothing():
+    options = *on(usrp(channels=1), "lab1", None), "--duration", 2.5
+    command = ["nohup", sys.executable, "-m", "majorcom", "radio", "record", "trip", *options]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(list(map(str, command)), stdout=pipe, stderr=pipe) as process:
+        wait_until(Path("trip.sigmf-meta").exists, 90)
+        process.stderr.close()
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 0
+    assert open_recording("trip").samples == 2.5 * RATE

@@ -13,6 +13,7 @@
 //   dead=-1        an RX port that hears only noise
 //   tx_file=PATH   keeps what was sent, as interleaved cf32; rx_file=PATH is heard instead of it
 //   dies=S         after S seconds of receiving, no more samples come
+//   progress=PATH  holds the number of samples received so far
 //   log=PATH       gets a line for each command
 #pragma once
 
@@ -92,6 +93,7 @@ public:
                 targets.push_back(target);
         }
         journal.open(arguments.text("log"), std::ios::app);
+        progress.open(arguments.text("progress"));
         kept.open(arguments.text("tx_file"), std::ios::binary);
         played.open(arguments.text("rx_file"), std::ios::binary);
     }
@@ -148,6 +150,7 @@ public:
     template <class Rows>
     void receive(const Ports& ports, const Rows& rows, long count, long tick, double fraction) {
         received += count;
+        if (progress.is_open()) progress.seekp(0) << received << std::flush;
         for (long skip = 0; skip < count; skip += PIECE)
             hear(ports, rows, skip, std::min(PIECE, count - skip), tick + skip, fraction);
     }
@@ -210,7 +213,7 @@ private:
     Row noise = Row(NOISE);
     std::minstd_rand dice;
     std::mutex mutex;
-    std::ofstream journal, kept;
+    std::ofstream journal, kept, progress;
     std::ifstream played;
     long played_from = -1, received = 0;
 

@@ -33,4 +33,4 @@ def save_picture(profile: Profile, loop: Loop, path: StrPath) -> None:
         delays.set(title=f"Loop: {loop.delay:.2f} samples", ylim=(-50, 3))
     for axes in (pulses, spectra, delays):
         axes.grid(alpha=0.3)
-    save_figure(figure, path)
+    save_figure(figure, path, keep_earlier=True)

@@ -156,7 +156,7 @@ class LiveWriter(RecordingWriter):
         # Words that were left behind would pass for those of the new take.
         earlier = any(os.path.isfile(base + tail) for tail in own)
         words = forms(SENT) if earlier or self.companion else []
-        others = [tail for tail in forms("") if tail not in own] if words else []
+        others = [tail for tail in forms("") if tail not in own] if words or self.companion else []
         joins = any(is_growing(Path(base + SENT + tail)) for tail in (DATA, ARCHIVES[0]))
         set_aside(Path(base), [*words, *others, *own], share_number=joins)
 
