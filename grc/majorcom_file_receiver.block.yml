@@ -22,7 +22,8 @@ templates:
 
 documentation: |-
   Puts a File Sender's packets together, and writes the file once it is whole and its hash is right.
-  If the flowgraph ends first, it names the missing bytes and keeps the rest as FILE.partial.
+  Until then it grows as FILE.partial; if the flowgraph ends first, the missing bytes are named.
+  An earlier file of either name gets a numbered name.
 
   Inputs
     packets: PDUs from the Receiver or Deframer.

@@ -33,7 +33,7 @@ templates:
   make: majorcom.SigmfSink(${profile}, ${path}, ${channels})
 
 documentation: |-
-  Records all antennas as one SigMF recording (cf32_le, interleaved) that carries the profile, but not its key. The files appear when the flowgraph ends, with what was recorded even after an error.
+  Records all antennas as one SigMF recording (cf32_le, interleaved) that carries the profile, but not its key. The recording grows under its own name and can be read at every moment, even after a kill. With its first sample, an earlier recording of that name becomes NAME-0001.
 
   Inputs: one complex stream per channel.
 

@@ -52,7 +52,7 @@ documentation: |-
 
   Outputs: one complex stream per channel.
 
-  File: either file of a SigMF pair, their base name, a collection or an archive; a headerless file; or a file per channel, as a comma-separated list or a pattern such as rx_*.dat.
+  File: either file of a SigMF pair, their base name, a collection or an archive; a WAV, SDRangel or File Meta Sink file; a headerless file; or a file per channel, as a comma-separated list or a pattern such as rx_*.dat.
   Channels: how many the recording holds.
   Format: for a headerless file, its sample type: cf32_le from a File Sink, ci16_le from UHD's tools.
   Sample rate: for a headerless file; 0 means the profile's.

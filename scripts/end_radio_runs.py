@@ -31,6 +31,8 @@ from support.virtual_radios import RATE, SAMPLE_METRES, slow_profile, usrp
 SECONDS = 2.5
 """Of samples in a run that nothing ends."""
 ALLOWED = 1.0
+FROZEN = 0.5
+"""s. After the whole computer has stood still, the radio hands over its backlog in one instant."""
 ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", "disk")
 COMMANDS = {
     "record": "record trip --tx-gain 0",
@@ -74,6 +76,7 @@ class Run:
         self.folder, self.disk = folder, folder / "disk"
         self.command, self.ending, self.moment, self.air = command, ending, moment, air
         self.heard, self.status, self.began = None, None, time.monotonic()
+        self.frozen = False
         self.disk.mkdir(parents=True)
         subprocess.run(["mount", "-t", "tmpfs", "-o", "size=40m", "none", self.disk], check=True)
         for name in EARLIER[command]:
@@ -84,11 +87,12 @@ class Run:
         line = ["radio", *COMMANDS[command].split(), "--profile", profile, "--device", device]
         sys.stdout.flush()
         self.process = os.fork() or self._become([*line, "--duration", str(SECONDS)])
+        os.setpgid(self.process, self.process)
 
     def _become(self, line):
         from majorcom.cli.app import main
 
-        os.setsid()
+        os.setpgid(0, 0)
         os.chdir(self.disk)
         for descriptor in (1, 2):
             os.dup2(
@@ -155,6 +159,10 @@ class Run:
         lost = (at for at, offset, data in self.air.pieces if not kept.startswith(data, offset))
         return next(lost, np.inf)
 
+    def describe(self):
+        sizes = {path.name: path.stat().st_size for path in self.disk.iterdir()}
+        return f"{sizes}, after saying {(self.folder / 'said').read_text()}"
+
     def lacking(self):
         """Seconds; an assertion names any other fault."""
         from matplotlib.image import imread
@@ -212,17 +220,27 @@ def main():
         air = Air(Path(top), load_profile(profile))
         while waiting or running:
             if waiting and len(running) < options.at_once:
-                running.append(Run(Path(top, str(len(waiting))), *waiting.pop(), profile, air))
+                running.append(Run(Path(tempfile.mkdtemp(dir=top)), *waiting.pop(), profile, air))
+            asleep = time.monotonic()
             time.sleep(0.002)
+            if time.monotonic() - asleep > FROZEN:
+                for run in running:
+                    run.frozen = True
             for run in [run for run in running if run.poll()]:
                 running.remove(run)
                 try:
                     lacks[run.command, run.ending].append(lack := run.lacking())
-                    assert lack <= ALLOWED, f"it lacks {lack:.2f} s"
+                    if lack > ALLOWED and run.frozen:
+                        print(f"the computer stood still; repeating {run.command}:{run.ending}")
+                        lacks[run.command, run.ending].pop()
+                        waiting.append((run.command, run.ending, run.moment))
+                        continue
+                    assert lack <= ALLOWED, f"it lacks {lack:.2f} s: {run.describe()}"
                 except Exception as error:
                     failures += 1
                     print(f"FAILED {run.command}:{run.ending} at {run.moment:.2f} s: {error!r}")
-                subprocess.run(["umount", "--lazy", run.disk], check=True)
+                finally:
+                    subprocess.run(["umount", "--lazy", run.disk], check=True)
     for (command, ending), values in lacks.items():
         print(f"{command:8} {ending:8} {len(values)} runs, lacking at most {max(values):.2f} s")
     sys.exit(bool(failures))

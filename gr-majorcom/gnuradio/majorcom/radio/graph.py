@@ -19,6 +19,8 @@ from ..usrp.source import UsrpArraySource
 from .soapy import SoapyArraySink, SoapyArraySource, SoapyDevice, is_soapy
 
 _POLL_SECONDS = 0.03
+_BACKLOG_SECONDS = 1.0
+"""The longest that the radio goes on, once it is told to end, for its listeners to catch up."""
 
 
 class RadioGraph(gr.top_block):
@@ -129,6 +131,22 @@ class RadioGraph(gr.top_block):
         samples: int = edge.position if side == "TX" else edge.nitems_written(0)
         return samples / self.profile.sample_rate
 
+    def _use_backlog(self) -> None:
+        """Let the listeners take what the radio has delivered, which `stop` would throw away."""
+        if not self._listeners:
+            return
+        edge, deadline = self.edges["RX"], time.monotonic() + _BACKLOG_SECONDS
+
+        def await_read(block: Block, port: int, count: int) -> None:
+            while block.nitems_read(port) < count and time.monotonic() < deadline:
+                if block.halted.wait(_POLL_SECONDS / 10):
+                    return
+
+        await_read(edge, 0, edge.driver.nitems_written(0))
+        passed = edge.nitems_written(0)
+        for block, port in self._listeners:
+            await_read(block, port, passed)
+
     def run_watched(self, enough: Callable[[], bool]) -> None:
         """Run until the listeners have ended, or without any the transmission, or until `enough`.
 
@@ -140,6 +158,7 @@ class RadioGraph(gr.top_block):
         try:
             while not all(block.halted.is_set() for block in last):
                 if enough() or (self._window and not self._window.update()):
+                    self._use_backlog()
                     self.stop()
                     break
                 time.sleep(_POLL_SECONDS)
