@@ -1,5 +1,6 @@
 """`majorcom grc` and `majorcom doctor` with GNU Radio. scripts/check-install tries the installs."""
 
+import os
 from pathlib import Path
 
 import yaml
@@ -27,3 +28,12 @@ def test_grc_compiles_a_copy_and_names_what_is_wrong_with_a_broken_one(tmp_path)
 
 def test_the_manifest_has_the_packages_version():
     assert yaml.safe_load((ROOT / "MANIFEST.yml").read_text())["version"] == __version__
+
+
+def test_a_flowgraph_and_a_picture_need_no_home_and_no_backend(tmp_path):
+    (tmp_path / "note").write_text("hello")
+    env = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
+    env |= {"HOME": str(tmp_path / "absent" / "home"), "MPLBACKEND": "absent"}
+    run("loopback", "note", "copy", "--profile", "b210", "--snr", 20, cwd=tmp_path, env=env)
+    run("info", "--plot", "x.png", cwd=tmp_path, env=env)
+    assert (tmp_path / "copy").read_text() == "hello" and (tmp_path / "x.png").exists()

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import logging
+import os
 import signal
 import sys
 import traceback
@@ -81,6 +82,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line; always ends with `SystemExit`."""
     arguments = sys.argv[1:] if arguments is None else arguments
     logging.basicConfig(format="majorcom: %(levelname)s: %(message)s")
+    # Pictures need no backend, and Matplotlib refuses one from a notebook's other environment.
+    os.environ.pop("MPLBACKEND", None)
     try:
         try:
             # Unwinding on any such signal as on Ctrl-C removes unfinished files.

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import itertools
 import lzma
 import struct
 import tarfile
@@ -213,7 +214,8 @@ def test_fuzz_a_damaged_recording_is_read_or_refused(caplog):
             saved(name, damaged(content, rng) if not number or rng.random() < 0.2 else content)
         try:
             recording = open_recording(name, rng.choice([None, "ci16"]))
-            assert np.isfinite(next(recording.chunks(USRP4), 0)).all()
+            for samples in itertools.islice(recording.chunks(USRP4), 3):
+                assert np.isfinite(samples).all()
             outcomes.add("read")
         except InputError as error:
             assert "\n" not in str(error)

@@ -31,6 +31,7 @@ class RadioGraph(gr.top_block):
     Attributes:
         timed: the radio starts both streams at one instant, and stamps their samples.
         edges: the blocks that count the radio's faults, by side: "TX" and "RX".
+        has_run: `run_watched` has started it, so that its blocks have counts.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class RadioGraph(gr.top_block):
         self._word_readers: list[Block] = []
         self._listeners: list[tuple[Block, int]] = []
         self._window: Any = None
+        self.has_run = False
 
     def send_file(self, path: StrPath, packet_size: int, repeat: int) -> FileSender:
         """Without a file, the transmitter sends idle frames until it is stopped."""
@@ -155,6 +157,7 @@ class RadioGraph(gr.top_block):
         last = [block for block, _ in self._listeners] or [self.edges["TX"]]
         self.handle_sigint = False
         self.start()
+        self.has_run = True
         try:
             while not all(block.halted.is_set() for block in last):
                 if enough() or (self._window and not self._window.update()):

@@ -15,7 +15,9 @@ import contextlib
 import ctypes
 import functools
 import inspect
+import os
 import re
+import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -65,6 +67,25 @@ def is_stream_sink(block: Any) -> bool:
 def stream_edges(top: Any) -> list[tuple[str, int, str, int]]:
     """Of a started flowgraph: the source's alias and port, then the target's."""
     return [(a, int(m), b, int(n)) for a, m, b, n in _EDGE.findall(top._impl.edge_list())]
+
+
+@functools.cache
+def _choose_buffers_without_a_home() -> None:
+    """A process's first start notes its kind of buffer in the user's home, and fails without one.
+
+    So that start is made here, with a temporary home.
+    """
+    if "HOME" not in os.environ or os.access(home := os.environ["HOME"], os.W_OK):
+        return
+    from gnuradio import blocks
+
+    with tempfile.TemporaryDirectory() as os.environ["HOME"]:
+        try:
+            top = gr.top_block()
+            top.connect(blocks.vector_source_b([0]), blocks.null_sink(1))
+            top.run()
+        finally:
+            os.environ["HOME"] = home
 
 
 def wait_in_this_thread(top: Any) -> None:
@@ -138,6 +159,7 @@ def enrol(block: Any) -> None:
             f"GNU Radio {gr.version()} does not tell Python when a stream has ended, which these "
             "blocks need; use GNU Radio 3.10"
         )
+    _choose_buffers_without_a_home()
     _ours[block.gateway.unique_id()] = block
 
 

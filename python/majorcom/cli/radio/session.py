@@ -134,7 +134,7 @@ class Session:
                 with _StatusLine() as line:
                     self.graph.run_watched(watch)
             except Exception as error:
-                if not (self._rx and self.graph.seconds("RX")):
+                if not (self._rx and self.graph.has_run and self.graph.seconds("RX")):
                     raise
                 self.failures.add(error)
             try:
