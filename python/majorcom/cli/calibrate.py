@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from majorcom._config import atomic, fields
+from majorcom._config.output_kinds import Kind, check_output
 from majorcom.cli.support.common import (
     JsonOption,
     ProfileOption,
@@ -17,6 +18,13 @@ from majorcom.cli.support.common import (
     resolve_profile,
     setting_files,
     table,
+)
+from majorcom.cli.support.device_ports import (
+    RxChannelsOption,
+    RxSubdevOption,
+    TxChannelsOption,
+    TxSubdevOption,
+    channel_list,
 )
 from majorcom.cli.support.recordings import FormatOption, SampleRateOption, open_input
 from majorcom.errors import InputError
@@ -61,6 +69,10 @@ def calibrate(
     ] = "",
     subdev: Annotated[str, typer.Option(metavar="SPEC", help="With --device: subdevices.")] = "",
     rx_antenna: Annotated[str, typer.Option(metavar="NAME", help="With --device: RX2, ...")] = "",
+    tx_channels: TxChannelsOption = "",
+    rx_channels: RxChannelsOption = "",
+    tx_subdev: TxSubdevOption = "",
+    rx_subdev: RxSubdevOption = "",
     sample_format: FormatOption = None,
     sample_rate: SampleRateOption = None,
     profile_name: ProfileOption = None,
@@ -80,7 +92,7 @@ def calibrate(
 
     reference = Reference(range_m, angle, fields.number(loop_delay, "--loop-delay", "s"))
     atomic.refuse_overwrite(setting_files(profile_name, settings), [out])
-    atomic.PendingFile(out).discard()
+    check_output(out, Kind.JSON)
     try:
         if sent and received and device is None:
             options = sample_format, sample_rate
@@ -96,7 +108,8 @@ def calibrate(
             usrp = load_blocks().UsrpDevice(device, clock_source, time_source)
             graph = load_blocks("radar.calibration_graph").CalibrationGraph(
                 *(profile, usrp, tx_gain, rx_gain, pulses, reference),
-                *(channels.replace(",", " ").split(), subdev, rx_antenna),
+                *(channel_list(tx_channels or channels), tx_subdev or subdev, rx_antenna),
+                *(channel_list(rx_channels or channels), rx_subdev or subdev),
             )
             graph.run()
             if (measurement := graph.calibrator.measurement) is None:

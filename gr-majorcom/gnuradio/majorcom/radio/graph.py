@@ -1,7 +1,7 @@
 """Wires a transmitter, a radio and whatever listens to it, for any number of antennas."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -16,9 +16,11 @@ from ..usrp.base import RadioEdge
 from ..usrp.device import UsrpDevice
 from ..usrp.sink import UsrpArraySink
 from ..usrp.source import UsrpArraySource
-from .soapy import SoapyDevice, SoapySink, SoapySource, is_soapy
+from .soapy import SoapyArraySink, SoapyArraySource, SoapyDevice, is_soapy
 
 _POLL_SECONDS = 0.03
+_BACKLOG_SECONDS = 1.0
+"""The longest that the radio goes on, once it is told to end, for its listeners to catch up."""
 
 
 class RadioGraph(gr.top_block):
@@ -29,6 +31,7 @@ class RadioGraph(gr.top_block):
     Attributes:
         timed: the radio starts both streams at one instant, and stamps their samples.
         edges: the blocks that count the radio's faults, by side: "TX" and "RX".
+        has_run: `run_watched` has started it, so that its blocks have counts.
     """
 
     def __init__(
@@ -42,17 +45,18 @@ class RadioGraph(gr.top_block):
     ) -> None:
         super().__init__("majorcom radio")
         self.profile, self.timed = profile, not is_soapy(address)
-        kinds: tuple[Any, Any, Any] = (SoapyDevice, SoapySink, SoapySource)
+        kinds: tuple[Any, Any, Any] = (SoapyDevice, SoapyArraySink, SoapyArraySource)
         if self.timed:
             kinds = (UsrpDevice, UsrpArraySink, UsrpArraySource)
         self._device = kinds[0](address, clock_source, time_source)
         self._sink_kind, self._source_kind = kinds[1:]
-        self._ports = channels, subdev
+        self._channels, self._subdev = channels, subdev
         self.edges: dict[str, RadioEdge] = {}
         self.sender: FileSender | None = None
         self._word_readers: list[Block] = []
         self._listeners: list[tuple[Block, int]] = []
         self._window: Any = None
+        self.has_run = False
 
     def send_file(self, path: StrPath, packet_size: int, repeat: int) -> FileSender:
         """Without a file, the transmitter sends idle frames until it is stopped."""
@@ -72,11 +76,25 @@ class RadioGraph(gr.top_block):
 
         self._window = Window(self, hops, receiver, radar)
 
-    def transmit(self, gain: float, backoff_db: float, antenna: str, calibration: StrPath) -> None:
+    def _ports(self, channels: Sequence[str], subdev: str) -> tuple[Sequence[str], str]:
+        """A side's own choices, or else those for both sides."""
+        return channels or self._channels, subdev or self._subdev
+
+    def transmit(
+        self,
+        gain: float,
+        backoff_db: float,
+        antenna: str,
+        calibration: StrPath,
+        channels: Sequence[str] = (),
+        subdev: str = "",
+    ) -> None:
         profile, antennas = self.profile, self.profile.tx_antennas
         indices = bool(self._word_readers)
         self.transmitter = Transmitter(profile, indices=indices, calibration=calibration)
-        self._sink = self._sink_kind(profile, self._device, gain, backoff_db, antenna, *self._ports)
+        self._sink = self._sink_kind(
+            profile, self._device, gain, backoff_db, antenna, *self._ports(channels, subdev)
+        )
         self.edges["TX"] = self._sink.edge
         for port in range(antennas):
             self.connect((self.transmitter, port), (self._sink, port))
@@ -86,9 +104,23 @@ class RadioGraph(gr.top_block):
             self.msg_connect(self.transmitter, "ready", self.sender, "ready")
             self.msg_connect(self.sender, "packets", self.transmitter, "packets")
 
-    def listen(self, gain: float, array: str, duration: float, antenna: str) -> None:
+    def listen(
+        self,
+        gain: float,
+        array: str,
+        duration: float,
+        antenna: str,
+        channels: Sequence[str] = (),
+        subdev: str = "",
+    ) -> None:
         self._source = self._source_kind(
-            self.profile, self._device, gain, array, duration, antenna, *self._ports
+            self.profile,
+            self._device,
+            gain,
+            array,
+            duration,
+            antenna,
+            *self._ports(channels, subdev),
         )
         self.edges["RX"] = self._source.edge
         for block, first in self._listeners:
@@ -101,23 +133,42 @@ class RadioGraph(gr.top_block):
         samples: int = edge.position if side == "TX" else edge.nitems_written(0)
         return samples / self.profile.sample_rate
 
+    def _use_backlog(self) -> None:
+        """Let the listeners take what the radio has delivered, which `stop` would throw away."""
+        if not self._listeners:
+            return
+        edge, deadline = self.edges["RX"], time.monotonic() + _BACKLOG_SECONDS
+
+        def await_read(block: Block, port: int, count: int) -> None:
+            while block.nitems_read(port) < count and time.monotonic() < deadline:
+                if block.halted.wait(_POLL_SECONDS / 10):
+                    return
+
+        await_read(edge, 0, edge.driver.nitems_written(0))
+        passed = edge.nitems_written(0)
+        for block, port in self._listeners:
+            await_read(block, port, passed)
+
     def run_watched(self, enough: Callable[[], bool]) -> None:
         """Run until the listeners have ended, or without any the transmission, or until `enough`.
 
-        Ctrl-C is passed on, with the flowgraph told to stop; call `wait` then.
+        Signals are the caller's to handle, through `enough`.
         """
         last = [block for block, _ in self._listeners] or [self.edges["TX"]]
         self.handle_sigint = False
+        self.start()
+        self.has_run = True
         try:
-            self.start()
             while not all(block.halted.is_set() for block in last):
                 if enough() or (self._window and not self._window.update()):
+                    self._use_backlog()
                     self.stop()
                     break
                 time.sleep(_POLL_SECONDS)
             if self._listeners:
                 self.stop()
-            self.wait()
-        except KeyboardInterrupt:
+        except BaseException:
             self.stop()
             raise
+        finally:
+            self.wait()
