@@ -11,6 +11,7 @@ PACKAGE = Path(majorcom.__file__).parent
 BASE = {"_config", "_kernels"}
 SIGNALS = BASE | {"modulation", "dsp"}
 LIBRARY = SIGNALS | {"detection", "link", "transfer", "radar", "sensing", "channel", "io"}
+LIBRARY |= {"datalink"}
 BELOW = {
     "": {"_config"},
     "_config": set(),
@@ -20,6 +21,7 @@ BELOW = {
     "detection": SIGNALS,
     "link": SIGNALS | {"detection"},
     "transfer": BASE | {"link"},
+    "datalink": BASE | {"link"},
     "radar": SIGNALS,
     "io": SIGNALS | {"radar"},
     "sensing": SIGNALS | {"detection", "link", "radar"},

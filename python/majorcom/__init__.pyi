@@ -14,6 +14,7 @@ from .analysis.sweeps.packet_loss import PacketLossExperiment as PacketLossExper
 from .analysis.sweeps.sweep import Sweep as Sweep
 from .analysis.sweeps.workers import cluster_workers as cluster_workers
 from .analysis.sweeps.workers import local_workers as local_workers
+from .analysis.two_way import TwoWayLink as TwoWayLink
 from .channel.echo import EchoSimulator as EchoSimulator
 from .channel.hardware.description import Hardware as Hardware
 from .channel.hardware.description import load_hardware as load_hardware
@@ -30,6 +31,9 @@ from .channel.scenes.targets import ReceiverSite as ReceiverSite
 from .channel.scenes.targets import Walker as Walker
 from .channel.settings import ChannelSettings as ChannelSettings
 from .channel.simulator import Channel as Channel
+from .datalink.duplex import duplex_profiles as duplex_profiles
+from .datalink.endpoint import DataLink as DataLink
+from .datalink.state import DataLinkState as DataLinkState
 from .detection.amplitudes import correlate as correlate
 from .detection.amplitudes import steered as steered
 from .detection.base import Decoder as Decoder

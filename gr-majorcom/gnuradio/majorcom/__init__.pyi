@@ -1,5 +1,6 @@
 # The public names. Editors and type checkers read this file, and so does `__init__.py`.
 
+from majorcom.datalink.duplex import duplex_profiles as duplex_profiles
 from majorcom.profile import Profile as Profile
 from majorcom.profile import load_profile as load_profile
 from majorcom.transfer.files import example_file as example_file
@@ -10,12 +11,14 @@ from .editor.hooks import grc_profile as grc_profile
 from .editor.hooks import grc_summary as grc_summary
 from .editor.scripts import terminate as terminate
 from .editor.scripts import wired_profile as wired_profile
+from .io.network_interface import NetworkInterface as NetworkInterface
 from .io.sigmf_sink import SigmfSink as SigmfSink
 from .io.sigmf_source import SigmfSource as SigmfSource
 from .io.udp_sink import UdpSink as UdpSink
 from .io.udp_source import UdpSource as UdpSource
 from .io.zmq_sink import ZmqSink as ZmqSink
 from .io.zmq_source import ZmqSource as ZmqSource
+from .link.data_link import DataLink as DataLink
 from .link.file_transfer import FileReceiver as FileReceiver
 from .link.file_transfer import FileSender as FileSender
 from .link.receive_stages import Decoder as Decoder

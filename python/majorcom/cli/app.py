@@ -18,7 +18,7 @@ from majorcom.cli.support.streams import flush_output, tell
 from majorcom.errors import MajorcomError, describe
 
 COMMANDS = (
-    *("demo", "info", "budget", "tx", "rx", "channel", "loopback", "radar", "sense"),
+    *("demo", "info", "budget", "tx", "rx", "channel", "loopback", "tunnel", "radar", "sense"),
     *("ber", "evaluate", "rate", "codebook", "reproduce"),
     *("radio", "calibrate", "bench", "grc", "doctor"),
 )

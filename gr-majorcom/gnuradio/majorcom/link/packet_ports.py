@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from typing import Any
+from typing import Any, Protocol
 
 import pmt
 
@@ -24,16 +24,25 @@ _FASTEST = pmt.intern("fastest_mcs")
 _log = logging.getLogger(__name__)
 
 
+class PacketQueue(Protocol):
+    @property
+    def queued_bytes(self) -> int: ...
+
+    def send(self, payload: bytes) -> object: ...
+
+
 class PacketInput:
     """Gives a block the inputs `packets` and `mcs` and the output `ready`, feeding a `Framer`.
 
     Message queues have no bound, so `ready` gives the sender a flow-control credit in bytes. The
     window is far below the inbox's limit, which leaves room for what is already on its way.
+    With a `queue`, the packets go there and not straight to the framer.
     """
 
-    def __init__(self, block: Block, framer: Framer) -> None:
+    def __init__(self, block: Block, framer: Framer, queue: PacketQueue | None = None) -> None:
         self._block = block
         self._framer = framer
+        self._queue = queue or framer
         self._eof = False
         self._code_rates: deque[str] = deque(maxlen=1)
         self._schemes: deque[str] = deque(maxlen=1)
@@ -41,7 +50,7 @@ class PacketInput:
         self._chosen_rate = self._chosen_mcs = ""
         block.vital_port = "packets"
         self._inbox = block.add_input_port(
-            "packets", self._take, wanted=lambda: framer.queued_bytes < self._window
+            "packets", self._take, wanted=lambda: self._queue.queued_bytes < self._window
         )
         block.add_input_port("mcs", self._take_mcs, newest=1)
         block.add_output_port("ready")
@@ -54,7 +63,7 @@ class PacketInput:
         if pmt.is_eof_object(message):
             self._eof = True
         else:
-            self._framer.send(pdu_payload(message))
+            self._queue.send(pdu_payload(message))
 
     def _take_mcs(self, message: Any) -> None:
         """A scheme's name, or a Receiver's `state`, whose fastest scheme is then taken."""
@@ -117,7 +126,7 @@ class PacketInput:
 
     def grant_credit(self) -> None:
         """Publish `ready` if the queue has room; called at the start and after each frame."""
-        free = self._window - self._framer.queued_bytes - self._inbox.queued_bytes
+        free = self._window - self._queue.queued_bytes - self._inbox.queued_bytes
         if 2 * free >= self._window and not self.ended:
             self._block.publish("ready", pmt.from_long(free))
 

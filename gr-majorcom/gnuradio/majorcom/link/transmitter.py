@@ -41,6 +41,8 @@ class Transmitter(PacketSettings, Block):
         skipped: the samples left out of this stream by `skip_to`.
     """
 
+    kind = "transmitter"
+
     def __init__(
         self,
         profile: Profile,
@@ -52,16 +54,19 @@ class Transmitter(PacketSettings, Block):
         self._indices = fields.flag(indices, "indices")
         words = [vector(np.int16, self.antennas)] * self._indices
         self.sample_bytes = sample_buffer_bytes(profile)
-        super().__init__("transmitter", (), [np.complex64] * self.antennas + words)
+        super().__init__(self.kind, (), [np.complex64] * self.antennas + words)
         self._link = transmitter.Transmitter(profile)
         self._synthesizer = Synthesizer(profile, amplitude)
-        self._input = PacketInput(self, self._link)
+        self._input = self._make_input()
         self._ending: Iterator[Array] | None = None
         self._first_frame = 0
         self._words: deque[Array] = deque()
         self._last: Array | None = None
         self._late = self.skipped = 0
         self._beam = BeamControl(self, self._synthesizer, calibration)
+
+    def _make_input(self) -> PacketInput:
+        return PacketInput(self, self._link)
 
     @property
     def pulses(self) -> int:

@@ -31,6 +31,8 @@ class RadioGraph(gr.top_block):
     Attributes:
         timed: the radio starts both streams at one instant, and stamps their samples.
         edges: the blocks that count the radio's faults, by side: "TX" and "RX".
+        rx_profile: the listeners', if they are to hear another frequency than `profile`'s.
+        own_transmitter: one that is to send in place of a plain `Transmitter`.
         has_run: `run_watched` has started it, so that its blocks have counts.
     """
 
@@ -53,6 +55,8 @@ class RadioGraph(gr.top_block):
         self._channels, self._subdev = channels, subdev
         self.edges: dict[str, RadioEdge] = {}
         self.sender: FileSender | None = None
+        self.rx_profile: Profile | None = None
+        self.own_transmitter: Transmitter | None = None
         self._word_readers: list[Block] = []
         self._listeners: list[tuple[Block, int]] = []
         self._window: Any = None
@@ -91,7 +95,9 @@ class RadioGraph(gr.top_block):
     ) -> None:
         profile, antennas = self.profile, self.profile.tx_antennas
         indices = bool(self._word_readers)
-        self.transmitter = Transmitter(profile, indices=indices, calibration=calibration)
+        self.transmitter = self.own_transmitter or Transmitter(
+            profile, indices=indices, calibration=calibration
+        )
         self._sink = self._sink_kind(
             profile, self._device, gain, backoff_db, antenna, *self._ports(channels, subdev)
         )
@@ -114,7 +120,7 @@ class RadioGraph(gr.top_block):
         subdev: str = "",
     ) -> None:
         self._source = self._source_kind(
-            self.profile,
+            self.rx_profile or self.profile,
             self._device,
             gain,
             array,

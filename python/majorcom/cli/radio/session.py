@@ -1,11 +1,7 @@
 """Opens a radio, runs its flowgraph under a status line, and ends it on a signal."""
 
 import contextlib
-import logging
-import shutil
 import signal
-import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,48 +12,11 @@ from majorcom.cli.support import signals
 from majorcom.cli.support.common import load_blocks
 from majorcom.cli.support.device_ports import channel_list
 from majorcom.cli.support.outputs import Failures
-from majorcom.cli.support.streams import tell
+from majorcom.cli.support.status_line import StatusLine
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
     from majorcom.link.state import LinkState
-
-_TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
-_CLEAR_LINE = "\r\x1b[K"
-
-
-class _StatusLine(logging.Filter):
-    """A terminal gets one line that is rewritten, and a log a new one now and then."""
-
-    def __init__(self) -> None:
-        self._terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._period = _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
-        self._due = time.monotonic() + self._period
-
-    def update(self, text: Callable[[], str]) -> None:
-        if time.monotonic() < self._due:
-            return
-        self._due = time.monotonic() + self._period
-        if self._terminal:
-            line = _CLEAR_LINE + text()[: shutil.get_terminal_size().columns - 1]
-            tell(line, end="")
-        else:
-            tell(text())
-
-    def filter(self, record: object = None) -> bool:
-        """Makes room for a warning."""
-        tell(_CLEAR_LINE * self._terminal, end="")
-        return True
-
-    def __enter__(self) -> "_StatusLine":
-        for handler in logging.root.handlers:
-            handler.addFilter(self)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for handler in logging.root.handlers:
-            handler.removeFilter(self)
-        self.filter()
 
 
 class Session:
@@ -131,7 +90,7 @@ class Session:
 
         with signals.handled_by(self._request):
             try:
-                with _StatusLine() as line:
+                with StatusLine() as line:
                     self.graph.run_watched(watch)
             except Exception as error:
                 if not (self._rx and self.graph.has_run and self.graph.seconds("RX")):

@@ -22,6 +22,8 @@ class PacketType(enum.IntEnum):
     UNTYPED = 0
     FILE = 1
     DATAGRAM = 2
+    REPAIR = 3
+    DATA_LINK = 4
 
 
 class Payload(bytes):
