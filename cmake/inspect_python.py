@@ -27,7 +27,7 @@ def dependencies(pyproject: str) -> str:
     """The versions found of what `pyproject` requires, each as NAME>=VERSION."""
     wanted = tomllib.loads(Path(pyproject).read_text())["project"]["dependencies"]
     found, missing = {}, []
-    for requirement in wanted:
+    for requirement in (each for each in wanted if ";" not in each):
         name, least = requirement.split(">=")
         try:
             found[name] = metadata.version(name)

@@ -94,7 +94,7 @@ class TwoWayLink:
         active = self.directions[: 2 if self.time_s else 1]
         for direction in active:
             direction.load()
-        heard = [*mapper(Direction.carry, active), []]
+        heard: list[list[Packet]] = [*mapper(Direction.carry, active), []]
         self.time_s += self._step_s
         return [
             self.ends[end].receive(heard[way], self.directions[way].receiver.state.fastest_mcs)

@@ -116,6 +116,7 @@ _PROBES = (
     _Probe("NumPy", _NUMPY, "use the NumPy that GNU Radio was built for, as its line above says"),
     _Probe("GNU Radio", _GNURADIO, _GNURADIO_REMEDY, needs=("NumPy",)),
     _Probe("k-means", _versions("sklearn"), f"{_PIP} scikit-learn", False, ("NumPy",)),
+    _Probe("repair packets", "import raptorq; print('raptorq')", f"{_PIP} raptorq", False),
     _Probe("clusters", _versions("distributed"), f"{_PIP} 'dask[distributed]'", False, ("NumPy",)),
     _Probe(
         "kernels",

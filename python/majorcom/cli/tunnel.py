@@ -141,10 +141,9 @@ def tunnel(
         running = _Tunnel(link, devices)
         with ThreadPoolExecutor(len(devices)) as pool, StatusLine() as line:
             while not stop.made and not 0 < limit <= running.seconds:
+                blocked = any(start <= running.seconds < end for start, end in outages)
                 for direction in link.directions:
-                    direction.blocked = any(
-                        start <= running.seconds < end for start, end in outages
-                    )
+                    direction.blocked = blocked
                 running.step(pool)
                 line.update(running.status)
         ends = list(zip((near, far), link.ends, running.queues, strict=True))

@@ -16,7 +16,13 @@ from majorcom.cli.support.common import (
     resolve_profile,
     setting_files,
 )
-from majorcom.cli.support.transfer import PacketSizeOption, RepeatOption, transmission_result
+from majorcom.cli.support.transfer import (
+    PacketSizeOption,
+    RepairOption,
+    RepeatOption,
+    repair_share,
+    transmission_result,
+)
 
 
 def tx(
@@ -24,6 +30,7 @@ def tx(
     target: Annotated[str, typer.Argument(metavar="RECORDING", help="The SigMF file to write.")],
     packet_size: PacketSizeOption = 500,
     repeat: RepeatOption = 1,
+    repair: RepairOption = "0",
     profile_name: ProfileOption = None,
     settings: SetOption = None,
     seed: SeedOption = 0,
@@ -37,7 +44,7 @@ def tx(
     from majorcom.transfer.files import FilePackets
 
     profile = resolve_profile(profile_name, settings)
-    packets = FilePackets(source, packet_size, repeat)
+    packets = FilePackets(source, packet_size, repeat, repair_share(repair, profile))
     writer = RecordingWriter(target, profile, profile.tx_antennas)
     refuse_overwrite([source, *setting_files(profile_name, settings)], writer.files)
     synthesizer = Synthesizer(profile)

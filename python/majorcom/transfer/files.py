@@ -1,7 +1,7 @@
 """File transfer over the one-way link.
 
 Every packet names its file, the file's size and its own offset, so any packet is of use alone and
-a repeat fills the holes that an earlier pass left.
+a repeat fills the holes that an earlier pass left. Repair packets fill any holes in one pass.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ import shutil
 import struct
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -24,6 +24,9 @@ from majorcom.errors import InputError
 from majorcom.link.format.packets import PacketType, Payload, may_be
 from majorcom.profile import MAX_PACKET_BYTES
 from majorcom.transfer.pieces import BUFFER, Pieces, on_grid, sha256
+from majorcom.transfer.repair_encoder import MAX_REPAIR, RepairEncoder
+from majorcom.transfer.repair_format import OVERHEAD_BYTES, BlockLayout
+from majorcom.transfer.repairs import Repairs
 
 MAX_FILE_BYTES = (1 << 32) - 1
 _HEAD = struct.Struct(">8sII")
@@ -36,14 +39,21 @@ _log = logging.getLogger(__name__)
 class FilePackets:
     """The packets of a file, `repeat` times over; `packet_size` includes their 16-byte heading.
 
+    Args:
+        repair: RaptorQ repair packets follow each pass, this many for each of its packets. Their
+            heading is 5 bytes longer, so the file's pieces are that much shorter.
+
     Attributes:
         size: of the file, bytes.
         sha256: its hash, in hex.
     """
 
-    def __init__(self, path: StrPath, packet_size: int = 500, repeat: int = 1) -> None:
-        self._step = fields.integer(packet_size, "packet_size", _HEAD.size + 1, _LARGEST)
-        self._step -= _HEAD.size
+    def __init__(
+        self, path: StrPath, packet_size: int = 500, repeat: int = 1, repair: float = 0.0
+    ) -> None:
+        share = fields.within(repair, "repair", "", 0, MAX_REPAIR)
+        heading = OVERHEAD_BYTES if share else _HEAD.size
+        self._step = fields.integer(packet_size, "packet_size", heading + 1, _LARGEST) - heading
         self._repeat = fields.integer(repeat, "repeat", 1, 1 << 20)
         self._path = path
         try:
@@ -54,6 +64,11 @@ class FilePackets:
         if self.size > MAX_FILE_BYTES:
             raise InputError(f"{path} is past the limit of 4 GiB for a file; split it")
         self.sha256 = sha256(self._file).hex()
+        self._name = bytes.fromhex(self.sha256)[:8]
+        self._repair: RepairEncoder | None = None
+        if share:
+            layout = BlockLayout(self.size, self._step)
+            self._repair = RepairEncoder(self._name, layout, share, self._repeat, self._read)
 
     @staticmethod
     def _open(path: StrPath) -> IO[bytes]:
@@ -69,18 +84,22 @@ class FilePackets:
         return spool
 
     def __len__(self) -> int:
-        return self._repeat * max(1, math.ceil(self.size / self._step))
+        repairs = self._repair.count if self._repair else 0
+        return self._repeat * (max(1, math.ceil(self.size / self._step)) + repairs)
+
+    def _read(self, offset: int, length: int) -> bytes:
+        self._file.seek(offset)
+        if len(data := self._file.read(length)) < length:
+            raise InputError(f"{self._path} shrank while it was being sent")
+        return data
 
     def __iter__(self) -> Iterator[bytes]:
-        name = bytes.fromhex(self.sha256)[:8]
-        for _ in range(self._repeat):
+        for turn in range(self._repeat):
             for offset in range(0, max(self.size, 1), self._step):
-                self._file.seek(offset)
-                wanted = min(self._step, self.size - offset)
-                data = self._file.read(wanted)
-                if len(data) < wanted:
-                    raise InputError(f"{self._path} shrank while it was being sent")
-                yield Payload(_HEAD.pack(name, self.size, offset) + data, PacketType.FILE)
+                data = self._read(offset, min(self._step, self.size - offset))
+                yield Payload(_HEAD.pack(self._name, self.size, offset) + data, PacketType.FILE)
+            if self._repair:
+                yield from self._repair.packets(turn)
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -112,6 +131,7 @@ class FileAssembler:
         self._taken: Counter[Pieces | None] = Counter()
         """The packets that each candidate got; under None, those that none did."""
         self._closed = False
+        self._repairs = Repairs(None if self._special else self.path.resolve().parent)
 
     @property
     def _file(self) -> Pieces | None:
@@ -140,20 +160,43 @@ class FileAssembler:
         step = (file := self._file) and file.step
         return sum(math.ceil((end - start) / (step or _LARGEST)) for start, end in self.missing)
 
+    @property
+    def packets_needed(self) -> int | None:
+        """The fewest further packets that could complete the file; None before its first."""
+        if not (file := self._file):
+            return None
+        needed = self._repairs.needed(file)
+        return self.missing_packets if needed is None else needed
+
     def add(self, payload: bytes) -> None:
         """Take a packet. One that is not part of the file is counted and left out."""
-        if self.complete or not may_be(payload, PacketType.FILE):
+        if self.complete:
             return
-        self._closed = False
+        if repair := self._repairs.read(payload):
+            if self._repairs.can_use(repair):
+                key = repair.name, repair.size
+                file = self._candidates.get(key) or self._admit(*key)
+                self._take(file, lambda file: self._repairs.add(file, repair))
+            return
+        if not may_be(payload, PacketType.FILE):
+            return
         data = payload[_HEAD.size :]
         name, size, offset = _HEAD.unpack_from(payload.ljust(_HEAD.size, b"\xff"))
         fits = len(payload) >= _HEAD.size and on_grid(size, offset, len(data))
         file = self._candidates.get((name, size)) or (self._admit(name, size) if fits else None)
         if file and not fits:
             file.discredited = True
-        self._taken[file if fits else None] += 1
+        self._take(
+            file if fits else None,
+            lambda f: f.add(offset, data) | self._repairs.note(f, offset, offset + len(data)),
+        )
+
+    def _take(self, file: Pieces | None, add: Callable[[Pieces], bool]) -> None:
+        """`add` gives a candidate the packet, and says whether its hash is due to be checked."""
+        self._closed = False
+        self._taken[file] += 1
         with naming(self.partial or self.path):
-            if file and fits and file.add(offset, data):
+            if file and add(file):
                 self._deliver(file)
             if self.live and not self.complete:
                 self._show(self._file)
@@ -170,6 +213,7 @@ class FileAssembler:
     def _drop(self, file: Pieces) -> None:
         del self._candidates[file.name, file.size]
         self._taken[None] += self._taken.pop(file)
+        self._repairs.release(file)
         if file is not self._shown:
             file.release()
 
@@ -208,6 +252,7 @@ class FileAssembler:
             file.spool.name(self.path, self.live and not self._holds(file.size, digest))
         for candidate in self._candidates.values():
             candidate.release()
+            self._repairs.release(candidate)
         self._candidates = {(file.name, file.size): file}
         self.sha256, self.partial = digest.hex(), None
 
@@ -243,6 +288,8 @@ class FileAssembler:
         ranges += f" and {len(missing) - 20} more ranges" if len(missing) > 20 else ""
         fault = f"bytes {ranges} of {self.size} are missing" if missing else "the hash is wrong"
         kept = f"; the rest is in {self.partial}" if self.partial else ""
+        if missing and self._file and (needed := self._repairs.needed(self._file)):
+            kept += f"; with the repair packets, it needs at least {needed} more packets"
         return f"{fault}, so {self.path} was not written{kept}"
 
 

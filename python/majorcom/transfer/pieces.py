@@ -83,6 +83,10 @@ class Pieces:
         if self._spool is not None:
             self._spool.close()
 
+    def holds(self, offset: int, length: int) -> bool:
+        index = bisect.bisect_right(self.edges, offset)
+        return index % 2 == 1 and offset + length <= self.edges[index]
+
     def add(self, offset: int, data: bytes) -> bool:
         """Take a piece; returns whether the hash is due to be checked."""
         end = offset + len(data)

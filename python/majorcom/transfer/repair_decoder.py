@@ -34,7 +34,8 @@ class RepairDecoder:
     def __init__(self, file: Pieces, step: int, folder: Path | None) -> None:
         self._file, self.layout = file, BlockLayout(file.size, step)
         self._blocks: dict[int, _Block] = {}
-        self._spool = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder)  # noqa: SIM115
+        place = str(folder) if folder else None
+        self._spool = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=place)  # noqa: SIM115
         self.close = weakref.finalize(self, self._spool.close)
         self.packets = 0
         """Repair packets kept."""
@@ -46,10 +47,10 @@ class RepairDecoder:
     @property
     def needed(self) -> int:
         """The fewest further packets that could complete the file."""
-        rows, blocks = self.layout.rows, list(self._blocks.values())
+        rows, blocks = self.layout.rows, self._blocks.values()
         short = sum(max(rows - b.symbols, b.source.bit_count() < rows) for b in blocks)
         padding = self.layout.blocks * rows - self.layout.pieces
-        padding -= sum(self._is_padded(number) for number in list(self._blocks))
+        padding -= sum(self._is_padded(number) for number in self._blocks)
         return short + rows * (self.layout.blocks - len(blocks)) - padding
 
     def _is_padded(self, block: int) -> bool:

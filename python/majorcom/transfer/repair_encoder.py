@@ -12,7 +12,7 @@ from majorcom.transfer.repair_format import BlockLayout, RepairPacket
 
 MAX_REPAIR = 10.0
 _MOST_NEW = 4.0
-"""Repeats get new repair packets until there are this many for each piece, which bounds the disk."""
+"""Repeats get new repair packets up to this many for each piece, which bounds the spool."""
 
 
 class RepairEncoder:

@@ -73,7 +73,7 @@ class Repairs:
 
     def needed(self, file: Pieces) -> int | None:
         """The fewest further packets that could complete it; None if it has no repair packets."""
-        return min((d.needed for d in list(self._decoders.get(file, {}).values())), default=None)
+        return min((d.needed for d in self._decoders.get(file, {}).values()), default=None)
 
     def release(self, file: Pieces) -> None:
         for decoder in self._decoders.pop(file, {}).values():

@@ -12,6 +12,8 @@
 //   noise=1e-3     RMS
 //   dead=-1        an RX port that hears only noise
 //   tx_file=PATH   keeps what was sent, as interleaved cf32; rx_file=PATH is heard instead of it
+//   far_file=PATH  the tx_file of a radio that runs beside this one, heard on top of the leakage
+//   far=0.01       its amplitude
 //   dies=S         after S seconds of receiving, no more samples come
 //   progress=PATH  holds the number of samples received so far
 //   log=PATH       gets a line for each command
@@ -172,6 +174,7 @@ private:
             heard.push_back(played.is_open() ? play(port, tick, count, leakage)
                                              : drooped(weights, loop, tick, count));
         }
+        if (arguments.count("far_file")) add_far_end(ports, heard, count);
         for (const Target& target : targets) {
             const double sine = std::sin(target.degrees * M_PI / 180);
             Row array;
@@ -214,8 +217,8 @@ private:
     std::minstd_rand dice;
     std::mutex mutex;
     std::ofstream journal, kept, progress;
-    std::ifstream played;
-    long played_from = -1, received = 0;
+    std::ifstream played, far;
+    long played_from = -1, far_next = -1, received = 0;
 
     Sample turn(double share) const {
         return Sample(std::polar(1.0, arguments.number("phases") * share));
@@ -262,6 +265,21 @@ private:
             for (long i = 0; i < count; i++) out[i] += tap * sum[i + k];
         }
         return out;
+    }
+
+    // Joins the far radio's samples near their end, and hears silence whenever it has made none.
+    void add_far_end(const Ports& ports, std::vector<Row>& heard, long count) {
+        if (!far.is_open()) far.open(arguments.text("far_file"), std::ios::binary);
+        far.clear();
+        const long made = far.is_open() ? long(far.seekg(0, std::ios::end).tellg()) / 8 / channels : 0;
+        if (far_next < 0 && made >= fifo()) far_next = made - fifo();
+        if (far_next < 0 || made < far_next + count) return;
+        Row all(count * channels);
+        far.seekg(far_next * channels * 8).read(reinterpret_cast<char*>(all.data()), all.size() * 8);
+        far_next += count;
+        const float gain = arguments.number("far", 0.01);
+        for (size_t row = 0; row < ports.size(); row++)
+            for (long i = 0; i < count; i++) heard[row][i] += gain * all[i * channels + ports[row]];
     }
 
     Row play(size_t port, long tick, long count, float gain) {

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,14 +21,18 @@ _log = logging.getLogger(__name__)
 class FileSender(Block):
     """Sends a file as fast as `ready` messages allow, then EOF; each run sends all of it.
 
+    `repair` adds that many repair packets for each packet of the file.
+
     Attributes:
         file: its `size`, `sha256` and number of packets.
         sent: packets so far in this run.
     """
 
-    def __init__(self, path: StrPath, packet_size: int = 500, repeat: int = 1) -> None:
+    def __init__(
+        self, path: StrPath, packet_size: int = 500, repeat: int = 1, repair: float = 0.0
+    ) -> None:
         super().__init__("file_sender")
-        self.file = FilePackets(path, packet_size, repeat)
+        self.file = FilePackets(path, packet_size, repeat, repair)
         self.add_input_port("ready", self._on_ready, newest=1)
         self.add_output_port("packets")
         self.open()
@@ -75,11 +80,18 @@ class FileReceiver(Block):
         super().__init__("file_receiver")
         self.file = FileAssembler(path, live)
         self._quiet = quiet
+        self._adding = threading.Lock()
         self.add_input_port("packets", self._take)
 
     @property
     def complete(self) -> bool:
         return self.file.complete
+
+    @property
+    def packets_needed(self) -> int | None:
+        """That of `file`, for any thread."""
+        with self._adding:
+            return self.file.packets_needed
 
     def open(self) -> None:
         if self.complete:
@@ -91,7 +103,7 @@ class FileReceiver(Block):
         payload = pdu_payload(message)
         if self.complete:
             return
-        with self.guard():
+        with self.guard(), self._adding:
             self.file.add(payload)
         if self.complete and not self._quiet:
             print(self.file.summary(), file=sys.stderr, flush=True)

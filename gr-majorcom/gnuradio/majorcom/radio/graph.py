@@ -62,9 +62,11 @@ class RadioGraph(gr.top_block):
         self._window: Any = None
         self.has_run = False
 
-    def send_file(self, path: StrPath, packet_size: int, repeat: int) -> FileSender:
+    def send_file(
+        self, path: StrPath, packet_size: int, repeat: int, repair: float = 0.0
+    ) -> FileSender:
         """Without a file, the transmitter sends idle frames until it is stopped."""
-        self.sender = FileSender(path, packet_size, repeat)
+        self.sender = FileSender(path, packet_size, repeat, repair)
         return self.sender
 
     def read_words(self, block: Block) -> None:

@@ -14,7 +14,9 @@ from majorcom.cli.support.common import report
 from majorcom.cli.support.transfer import (
     DecoderOption,
     PacketSizeOption,
+    RepairOption,
     RepeatOption,
+    repair_share,
     report_reception,
     transmission_result,
 )
@@ -26,11 +28,13 @@ def send(
     radio: Radio,
     packet_size: PacketSizeOption = 500,
     repeat: RepeatOption = 1,
+    repair: RepairOption = "0",
     calibration: CalibrationOption = None,
 ) -> None:
     """Transmit a file. Start the receiver first."""
     session = Session(radio, tx, None)
-    sender = session.graph.send_file(source, packet_size, repeat)
+    share = repair_share(repair, session.profile)
+    sender = session.graph.send_file(source, packet_size, repeat, share)
     session.open(calibration=calibration)
     with session.run(lambda: f"packets {sender.sent} of {len(sender.file)}"):
         if session.interrupted or sender.sent < len(sender.file):
@@ -39,7 +43,10 @@ def send(
     result, text = transmission_result(session.profile, sender.file, pulses)
     report(radio.as_json, result | session.faults, f"sent {text}")
     if session.faults["underflows"]:
-        print("majorcom: underflows cost packets; --repeat fills the holes", file=sys.stderr)
+        print(
+            "majorcom: underflows cost packets; --repair or --repeat fills the holes",
+            file=sys.stderr,
+        )
 
 
 def receive(
@@ -64,5 +71,10 @@ def receive(
     session.graph.read_samples(receiver)
     session.graph.msg_connect(receiver, "packets", writer, "packets")
     session.open(receiver=receiver)
-    with session.run(lambda: link_status(receiver.state), lambda: writer.complete):
+
+    def status() -> str:
+        needed = writer.packets_needed
+        return link_status(receiver.state) + f" | needs {needed} more" * bool(needed)
+
+    with session.run(status, lambda: writer.complete):
         report_reception(radio.as_json, receiver.state, writer.file, 0, session.faults)

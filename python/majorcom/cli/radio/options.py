@@ -20,7 +20,7 @@ from majorcom.cli.support.device_ports import (
     TxChannelsOption,
     TxSubdevOption,
 )
-from majorcom.cli.support.transfer import PacketSizeOption, RepeatOption
+from majorcom.cli.support.transfer import PacketSizeOption, RepairOption, RepeatOption
 from majorcom.profile import Profile
 
 DurationOption = Annotated[
@@ -93,3 +93,4 @@ class Payload:
     ] = None
     packet_size: PacketSizeOption = 500
     repeat: RepeatOption = 1
+    repair: RepairOption = "0"

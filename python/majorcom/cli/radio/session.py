@@ -13,6 +13,7 @@ from majorcom.cli.support.common import load_blocks
 from majorcom.cli.support.device_ports import channel_list
 from majorcom.cli.support.outputs import Failures
 from majorcom.cli.support.status_line import StatusLine
+from majorcom.cli.support.transfer import repair_share
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ class Session:
 
     def carry(self, payload: Payload) -> None:
         if payload.send:
-            self.graph.send_file(payload.send, payload.packet_size, payload.repeat)
+            share = repair_share(payload.repair, self.profile)
+            self.graph.send_file(payload.send, payload.packet_size, payload.repeat, share)
 
     def open(self, array: str = "link", calibration: Path | None = None, **shown: Any) -> None:
         """Open the radio. `shown` are the `receiver` and the `radar`, for their displays."""

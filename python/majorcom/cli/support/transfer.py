@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from majorcom._config import fields
 from majorcom.cli.support.common import progress, report
+from majorcom.errors import InputError
 from majorcom.link.state import LinkState
 from majorcom.profile import Profile
 
@@ -20,6 +22,14 @@ PacketSizeOption = Annotated[
 RepeatOption = Annotated[
     int, typer.Option("--repeat", metavar="N", help="Send the file N times, to fill holes.")
 ]
+RepairOption = Annotated[
+    str,
+    typer.Option(
+        "--repair",
+        metavar="SHARE",
+        help="Add repair packets, as in 0.5 for half as many again; air format 2.",
+    ),
+]
 DecoderOption = Annotated[
     str,
     typer.Option(
@@ -29,6 +39,16 @@ DecoderOption = Annotated[
         "own, as an entry point or module:name.",
     ),
 ]
+
+
+def repair_share(text: str, profile: Profile) -> float:
+    """The value of `--repair`."""
+    share = fields.number(text, "--repair")
+    if share and profile.air_format < 2:
+        raise InputError(
+            "--repair needs air format 2; use a profile such as lab2, or --set air_format=2"
+        )
+    return share
 
 
 def run_simulation(simulation: Any, label: str) -> None:
@@ -73,6 +93,7 @@ def report_reception(
         "bytes": file.size,
         "sha256": file.sha256,
         "missing": file.missing,
+        "packets_needed": file.packets_needed,
         "partial": file.partial,
         "advice": [] if file.complete else state.advice(),
     }
