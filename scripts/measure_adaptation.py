@@ -15,7 +15,8 @@ import numpy as np
 
 import majorcom
 from majorcom.link.format.layout import FrameLayout
-from majorcom.profile import MCS_STEPS
+from majorcom.link.format.version2 import SCHEMES
+from majorcom.profile import MCS_NAMES
 
 PACKET_BYTES = 1500
 LEAD_FRAMES = 6
@@ -48,12 +49,15 @@ def main():
         snr_db=points[0], paths=3, delay_spread=2, interferers=options.interferer
     )
 
+    def frame_bytes(name):
+        return layout.frame_bytes(SCHEMES[name])
+
     @functools.cache
     def best_fixed(snr):
         best = 0.0, "none"
-        for name in reversed(MCS_STEPS):
-            fixed = profile.replace(mcs=name)
-            if layout.frame_bytes(FrameLayout(fixed).header) > best[0]:
+        for name in sorted(MCS_NAMES, key=frame_bytes, reverse=True):
+            if frame_bytes(name) > best[0]:
+                fixed = profile.replace(mcs=name)
                 channel = settings.replace(snr_db=snr)
                 best = max(
                     best, (fixed_goodput(fixed, channel, options.seed, options.frames), name)
@@ -75,14 +79,14 @@ def main():
 
     run(LEAD_FRAMES)
     megabits = 8e-6 / near.frame_seconds
-    print("SNR dB  link Mbit/s  best fixed      share")
+    print("SNR dB  link Mbit/s  best fixed        share")
     for snr in points:
         for direction in link.directions:
             direction.channel.set_snr_db(snr)
         goodput, (best, name) = run(options.frames), best_fixed(snr)
         share = f"{goodput / best:.0%}" if best else ""
         print(
-            f"{snr:8}{goodput * megabits:<13.2f}{best * megabits:.2f} {name:11}{share}", flush=True
+            f"{snr:8}{goodput * megabits:<13.2f}{best * megabits:.2f} {name:13}{share}", flush=True
         )
     for _ in range(options.frames):
         if not near.idle:

@@ -1,4 +1,4 @@
-"""Network namespaces for the two ends of a tunnel. Use them only within `virtual_radios.isolated`."""
+"""Network namespaces for the ends of a tunnel, within `virtual_radios.isolated` only."""
 
 import contextlib
 import ctypes

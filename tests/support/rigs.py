@@ -122,6 +122,19 @@ def air_format_2(folder):
     return Rig(makers, wires, [grows(lambda parts: parts["heard"].num_messages(), 20)])
 
 
+def two_ways(folder):
+    profile = majorcom.load_profile("lab1")
+    makers = {"text": lambda: blocks.message_strobe(pmt.intern("hello"), 10)}
+    makers |= {name: lambda: majorcom.DataLink(profile) for name in ("DataLink", "far")}
+    makers |= {name: lambda: majorcom.Receiver(profile) for name in ("there", "back")}
+    makers["heard"] = blocks.message_debug
+    wires = [("text", "strobe", "DataLink", "packets"), ("far", "delivered", "heard", "store")]
+    for sender, receiver, hearer in ("DataLink", "there", "far"), ("far", "back", "DataLink"):
+        wires += [*series(sender, receiver), (receiver, "packets", hearer, "heard")]
+        wires += port("state", receiver, hearer)
+    return Rig(makers, wires, [grows(lambda parts: parts["heard"].num_messages(), 2)])
+
+
 def _finds_targets(parts):
     radar = parts["Radar"]
     goal = radar.intervals + 2
@@ -240,8 +253,10 @@ def displays(folder):
     return Rig(makers | ours, wires, [grows(lambda p, n=name: p[n].drawn) for name in ours])
 
 
-RIGS = [link, stages, air_format_2, radar, sensing, known_channel, recordings]
+RIGS = [link, stages, air_format_2, two_ways, radar, sensing, known_channel, recordings]
 QT_RIGS = [displays]
 """These run in a process of their own."""
 ON_A_RADIO = {"UsrpArraySink", "UsrpArraySource", "SoapyArraySink", "SoapyArraySource"}
 """These take the same steps on a virtual radio, in tests/blocks/radio/test_life_cycle.py."""
+IN_A_NAMESPACE = {"NetworkInterface"}
+"""These do so in tests/blocks/radio/test_tunnel.py."""

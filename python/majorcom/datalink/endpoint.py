@@ -13,7 +13,7 @@ from majorcom.datalink import wire
 from majorcom.datalink.pairing import Heard, Pairing
 from majorcom.datalink.rate_control import RateControl
 from majorcom.datalink.receive_window import ReceiveWindow
-from majorcom.datalink.send_window import MAX_PAYLOAD_BYTES, RECORD_BYTES, SendWindow
+from majorcom.datalink.send_window import SendWindow
 from majorcom.datalink.state import DataLinkState
 from majorcom.errors import InputError
 from majorcom.link.format.framing import Framer
@@ -26,8 +26,13 @@ DEFAULT_QUEUE_BYTES = 1 << 18
 _STALL_FRAMES = 10
 """Without a new echo for so long, nothing gets through. Losing half the packets does that to one
 frame in a thousand."""
-_HOLES_SHARE = 8
-"""The list of holes takes at most one part in so many of a packet."""
+_DOUBTFUL_FRAMES = 3
+"""Without a new echo for longer, no scheme faster than the reported one is used."""
+_LEAST_ROUND_TRIP = 4
+"""Frames: one each way, and one to wait for the next frame at each end."""
+_FEW_HOLES, _FULL_LIST_PACKETS = 4, 7
+"""A long round trip leaves many holes. While data waits, only one packet in so many lists more than
+the oldest few, and then in no more than half its length."""
 _ROUND_TRIP_GAIN = 1 / 8
 """As in RFC 6298."""
 _REMEMBERED_PACKETS = 1 << 12
@@ -79,7 +84,7 @@ class DataLink:
         self._limit = fields.integer(queue_bytes, "queue_bytes", 1, 1 << 30)
         self._layout = FrameLayout(profile)
         self.frame_seconds = self._layout.frame_pulses * profile.pulse_interval
-        self._bytes_by_name = {h.name: byte for byte, h in self._layout.rules.headers.items()}
+        self._by_name = {header.name: header for header in self._layout.rules.headers.values()}
         self._pairing = Pairing(rng or np.random.default_rng())
         self._rate = RateControl(self._layout)
         self._sending, self._receiving = SendWindow(), ReceiveWindow()
@@ -87,7 +92,9 @@ class DataLink:
         self._sent: dict[int, _Sent] = {}
         self._frames = self._number = self._heard = self._echoed = 0
         self._echo_frame = -_STALL_FRAMES
-        self._report = wire.NO_REPORT
+        self._report: Header | None = None
+        self._worsened = False
+        """This end's own report has fallen since the last new echo."""
         self._round_trip = math.nan
         self._counts: Counter[str] = Counter()
         self._warned = False
@@ -113,10 +120,15 @@ class DataLink:
         return self._sending.queued_bytes
 
     @property
+    def _bunching(self) -> float:
+        """Frames. Buffers that lengthen the round trip also pass the echoes on in bunches."""
+        extra = self._round_trip - _LEAST_ROUND_TRIP
+        return extra if extra > 0 else 0
+
+    @property
     def connected(self) -> bool:
-        # Buffers that lengthen the round trip also pass the echoes on in bunches.
-        patience = _STALL_FRAMES + (self._round_trip if self._round_trip > _STALL_FRAMES else 0)
-        return self._pairing.paired and self._frames - self._echo_frame < patience
+        silence = self._frames - self._echo_frame
+        return self._pairing.paired and silence < _STALL_FRAMES + self._bunching
 
     @property
     def idle(self) -> bool:
@@ -147,11 +159,11 @@ class DataLink:
 
     def send(self, payload: bytes) -> bool:
         """Queue 1 to 65535 bytes; a `Payload` keeps its type. False if the queue is full."""
-        if not 1 <= len(payload) <= MAX_PAYLOAD_BYTES:
+        if not 1 <= len(payload) <= wire.MAX_PAYLOAD_BYTES:
             raise InputError(
-                f"a packet holds 1 to {MAX_PAYLOAD_BYTES} bytes, not {len(payload)}; split the data"
+                f"a packet holds 1 to {wire.MAX_PAYLOAD_BYTES} bytes, not {len(payload)}; split the data"
             )
-        if self.queued_bytes and self.queued_bytes + RECORD_BYTES + len(payload) > self._limit:
+        if self.queued_bytes and self.queued_bytes + wire.RECORD_BYTES + len(payload) > self._limit:
             self._counts["refused"] += 1
             return False
         self._sending.add(payload)
@@ -168,12 +180,7 @@ class DataLink:
     def next_packets(self) -> list[Payload]:
         """In place of `load`: the packets of one frame of the scheme `mcs`. None runs over."""
         self._frames += 1
-        if self._fixed:
-            self._header = self._fixed
-        elif self.connected:
-            self._header = self._rate.choose(busy=self.queued_bytes > self.frame_bytes)
-        else:
-            self._header = self._rate.fall_back()
+        self._header = self._fixed or self._choose()
         overhead = self._layout.packet_overhead
         count = math.ceil(self.frame_bytes / (self.profile.max_packet_bytes + overhead))
         packets: list[Payload] = []
@@ -184,11 +191,19 @@ class DataLink:
                 break
         return packets
 
+    def _choose(self) -> Header:
+        doubtful = self._frames - self._echo_frame > _DOUBTFUL_FRAMES + self._bunching
+        # If both ways have faded at once, neither report can get through by the old scheme.
+        if not self.connected or (doubtful and self._worsened):
+            return self._rate.fall_back()
+        return self._rate.choose(busy=self.queued_bytes > self.frame_bytes and not doubtful)
+
     def _packet(self, size: int) -> wire.LinkPacket:
         self._number += 1
         self._sent[self._number] = _Sent(self._frames, self._header)
         self._sent.pop(self._number - _REMEMBERED_PACKETS, None)
-        holes = min(max(size // _HOLES_SHARE // wire.HOLE_BYTES, 1), wire.MAX_HOLES)
+        is_short = self.queued_bytes and self._number % _FULL_LIST_PACKETS
+        holes = min(_FEW_HOLES if is_short else wire.MAX_HOLES, size // 2 // wire.HOLE_BYTES)
         held = self._receiving.acknowledgement(holes)
         room = size - wire.FIXED_BYTES - wire.HOLE_BYTES * len(held.holes)
         segments = []
@@ -200,13 +215,16 @@ class DataLink:
             room -= len(segment[1])
         identities = self._pairing.identity, self._pairing.partner
         numbers = self._number, self._heard
-        return wire.LinkPacket(*identities, *numbers, self._report, held, tuple(segments))
+        report = self._report.byte if self._report else wire.NO_REPORT
+        return wire.LinkPacket(*identities, *numbers, report, held, tuple(segments))
 
     def report(self, fastest_mcs: str | None) -> None:
         """Tell the far end this, the `fastest_mcs` of the receiver's state, if it is known."""
         if fastest_mcs is not None:
-            name = fields.choice(fastest_mcs, "fastest_mcs", list(self._bytes_by_name))
-            self._report = self._bytes_by_name[name]
+            name = fields.choice(fastest_mcs, "fastest_mcs", list(self._by_name))
+            header, size = self._by_name[name], self._layout.frame_bytes
+            self._worsened |= self._report is not None and size(header) < size(self._report)
+            self._report = header
 
     def receive(
         self, packets: Iterable[Packet | bytes], fastest_mcs: str | None = None
@@ -250,7 +268,8 @@ class DataLink:
         if heard is not Heard.PARTNER:
             return []
         echo = wire.unwrap(packet.echo, self._number)
-        if echo > self._number or self._sending.contradicts(packet.acknowledgement, echo):
+        impossible = echo > self._number or self._sending.contradicts(packet.acknowledgement, echo)
+        if impossible or self._receiving.broken:
             self._pairing.renew()
             self._restart()
             return []
@@ -269,8 +288,8 @@ class DataLink:
                 frames = self._frames - sent.frame + 1
                 last = frames if math.isnan(self._round_trip) else self._round_trip
                 self._round_trip = last + _ROUND_TRIP_GAIN * (frames - last)
-            self._echoed, self._echo_frame = echo, self._frames
-        for fate in self._sending.acknowledge(held, echo):
+            self._echoed, self._echo_frame, self._worsened = echo, self._frames, False
+        for fate in self._sending.acknowledge(held, echo, self._number):
             if sent := self._sent.get(fate.number):
                 weight = fate.sent / self._layout.frame_bytes(sent.header)
                 self._rate.observe(sent.header, fate.arrived / fate.sent, weight)

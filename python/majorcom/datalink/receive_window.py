@@ -2,8 +2,13 @@
 
 import bisect
 
-from majorcom.datalink.send_window import RECORD_BYTES
-from majorcom.datalink.wire import WINDOW_BYTES, Acknowledgement, unwrap
+from majorcom.datalink.wire import (
+    RECORD_BYTES,
+    WINDOW_BYTES,
+    Acknowledgement,
+    record_heading,
+    unwrap,
+)
 from majorcom.link.format.packets import Payload
 
 _MAX_RUNS = 1 << 14
@@ -11,9 +16,14 @@ _MAX_RUNS = 1 << 14
 
 
 class ReceiveWindow:
-    """Holds at most `WINDOW_BYTES` beyond the first missing byte, and one unfinished packet."""
+    """Holds at most `WINDOW_BYTES` beyond the first missing byte, and one unfinished packet.
+
+    Attributes:
+        broken: the stream holds something that no sender makes, and cannot be read any further.
+    """
 
     def __init__(self) -> None:
+        self.broken = False
         self._first = 0
         """The offset of `_stream`, which begins with the next packet to deliver."""
         self._stream = bytearray()
@@ -41,9 +51,12 @@ class ReceiveWindow:
 
     def _deliver(self) -> list[Payload]:
         stream, packets = self._stream, []
-        while self._first + (size := RECORD_BYTES + int.from_bytes(stream[:2])) <= self._edges[1]:
-            if size > RECORD_BYTES:
-                packets.append(Payload(bytes(stream[RECORD_BYTES:size]), stream[2]))
+        while (held := self._edges[1] - self._first) >= RECORD_BYTES:
+            length, packet_type = int.from_bytes(stream[:2]), stream[2]
+            self.broken = not length or stream[:RECORD_BYTES] != record_heading(length, packet_type)
+            if self.broken or held < (size := RECORD_BYTES + length):
+                break
+            packets.append(Payload(bytes(stream[RECORD_BYTES:size]), packet_type))
             del stream[:size]
             self._first += size
         return packets

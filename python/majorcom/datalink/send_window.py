@@ -13,12 +13,14 @@ import heapq
 from collections import deque
 from typing import NamedTuple
 
-from majorcom.datalink.wire import WINDOW_BYTES, Acknowledgement, unwrap
+from majorcom.datalink.wire import (
+    RECORD_BYTES,
+    WINDOW_BYTES,
+    Acknowledgement,
+    record_heading,
+    unwrap,
+)
 from majorcom.link.format.packets import type_of
-
-RECORD_BYTES = 3
-"""Before each packet in the stream: its length and its type."""
-MAX_PAYLOAD_BYTES = 0xFFFF
 
 
 class _Flight(NamedTuple):
@@ -53,7 +55,9 @@ class SendWindow:
         """From `_base` on, to the end of the last packet that has begun to be sent."""
         self._records: deque[tuple[int, int]] = deque()
         """The end and the payload's length of each packet in `_stream`."""
-        self._base = self._next = self._base_echo = 0
+        self._base = self._next = 0
+        self._base_since = 0
+        """The last link packet that had been sent when `_base` moved."""
         self._flights: list[_Flight] = []
         self._lost: list[tuple[int, int]] = []
 
@@ -63,14 +67,14 @@ class SendWindow:
         return len(self._queue) + len(self._records)
 
     def add(self, payload: bytes) -> None:
-        self._queue.append(len(payload).to_bytes(2) + bytes([type_of(payload)]) + payload)
+        self._queue.append(record_heading(len(payload), type_of(payload)) + payload)
         self.queued_bytes += len(self._queue[-1])
 
     def restart(self) -> None:
         """Begin a new stream. A packet that was on its way may have arrived, so it is given up."""
         self.abandoned += len(self._records)
         self.queued_bytes -= self._base + len(self._stream) - self._next
-        self._base = self._next = self._base_echo = 0
+        self._base = self._next = 0
         for part in (self._stream, self._records, self._flights, self._lost):
             part.clear()
 
@@ -108,16 +112,16 @@ class SendWindow:
         """Whether the far end claims bytes never sent, or now lacks some that it acknowledged."""
         base = unwrap(held.base, self._base)
         top = base + sum(map(sum, held.holes))
-        return top > self._next or (base < self._base and echo > self._base_echo)
+        return top > self._next or (base < self._base and echo > self._base_since)
 
-    def acknowledge(self, held: Acknowledgement, echo: int) -> list[Fate]:
-        """Take what the far end held after link packet `echo`; returns what that decides."""
+    def acknowledge(self, held: Acknowledgement, echo: int, latest: int) -> list[Fate]:
+        """Take what the far end held after link packet `echo` of `latest`; returns the news."""
         edges = [unwrap(held.base, self._base)]
         for run in (run for hole in held.holes for run in hole):
             edges.append(edges[-1] + run)
         if edges[0] < self._base:
             return []
-        self._advance(edges[0], echo)
+        self._advance(edges[0], latest)
         told = self._next if held.complete else edges[-1]
         edges.append(told)
         fates, undecided = [], []
@@ -137,10 +141,10 @@ class SendWindow:
             self._lose(edges, self._base, self._next)
         return fates
 
-    def _advance(self, base: int, echo: int) -> None:
+    def _advance(self, base: int, latest: int) -> None:
         if base > self._base:
             del self._stream[: base - self._base]
-            self._base, self._base_echo = base, echo
+            self._base, self._base_since = base, latest
         while self._records and self._records[0][0] <= base:
             self.acknowledged_packets += 1
             self.acknowledged_bytes += self._records.popleft()[1]

@@ -21,6 +21,9 @@ _MORE_HOLES = 0x80
 FIXED_BYTES = _HEAD.size + _CHECK_BYTES
 HOLE_BYTES = 2 * _RUN_BYTES
 SEGMENT_BYTES = _SEGMENT.size
+RECORD_BYTES = 4
+"""Before each of the user's packets in the stream."""
+MAX_PAYLOAD_BYTES = 0xFFFF
 
 
 class UnknownVersion(Exception):
@@ -70,6 +73,12 @@ def unwrap(value: int, near: int) -> int:
     1
     """
     return near + (value - near + MODULUS // 2) % MODULUS - MODULUS // 2
+
+
+def record_heading(length: int, packet_type: int) -> bytes:
+    """Its last byte is a check, which shows a reader that has lost its place in the stream."""
+    head = length.to_bytes(2) + bytes([packet_type])
+    return head + bytes([zlib.crc32(head) & 0xFF])
 
 
 def encode(packet: LinkPacket) -> Payload:

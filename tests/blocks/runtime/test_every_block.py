@@ -10,7 +10,7 @@ from support import grc, life_cycle, rigs
 
 
 def test_every_block_has_a_place_in_the_table(tmp_path):
-    placed = set(rigs.ON_A_RADIO)
+    placed = rigs.ON_A_RADIO | rigs.IN_A_NAMESPACE
     for make_rig in rigs.RIGS + rigs.QT_RIGS:
         rig = make_rig(tmp_path)
         placed |= {name for wire in rig.wires for name in wire[::2]}
