@@ -1,6 +1,7 @@
 """Imports run one way, and the public names exist."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -57,3 +58,26 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_every_folder_has_its_place_among_the_layers():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(BELOW) - {""}
+
+
+def modules():
+    """Each module of the library and the blocks, with the modules that it names anywhere."""
+    paths = {}
+    for root in (PACKAGE.parent, Path(__file__).parents[1] / "gr-majorcom"):
+        for path in root.rglob("*.py"):
+            paths[".".join(path.relative_to(root).with_suffix("").parts)] = path
+    for module, path in paths.items():
+        named = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                named |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                parent = module.split(".")[: -node.level] if node.level else []
+                source = ".".join([*parent, *filter(None, [node.module])])
+                named |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
+        yield module, named & set(paths)
+
+
+def test_no_imports_run_in_a_circle():
+    """Not even inside a function, or for the type checker alone."""
+    graphlib.TopologicalSorter(dict(modules())).prepare()

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,17 +12,17 @@ from majorcom._kernels.arrays import Array
 from majorcom.analysis.evaluation import cadence
 from majorcom.analysis.evaluation.bounds import Bounds
 from majorcom.analysis.evaluation.matching import Gate
+from majorcom.analysis.evaluation.random_scene import RandomScene
 from majorcom.analysis.evaluation.remarks import collected_warnings
 from majorcom.analysis.evaluation.scorecard import BASELINE, Scorecard, Seen
 from majorcom.analysis.evaluation.sensors import Sensor
 from majorcom.analysis.evaluation.tally import Tally
 from majorcom.analysis.evaluation.traffic import sent_words
 from majorcom.analysis.evaluation.world import link_world, radar_world
+from majorcom.channel.hardware.description import Hardware
 from majorcom.errors import InputError
 from majorcom.link.format.layout import FrameLayout
-
-if TYPE_CHECKING:
-    from majorcom.analysis.evaluation.experiment import RadarExperiment
+from majorcom.profile import Profile
 
 ROC_FALSE_ALARMS = 10.0
 """In an interval: the most that a radar can be asked for, so its lowest threshold."""
@@ -35,10 +36,43 @@ _LOST = -1
 """In place of the number of an interval that the radar could not search."""
 
 
+class Experiment(Protocol):
+    """What a trial reads of a `RadarExperiment`."""
+
+    @property
+    def profile(self) -> Profile: ...
+    @property
+    def random_scene(self) -> RandomScene: ...
+    @property
+    def radio(self) -> Hardware | None: ...
+    @property
+    def radar(self) -> Mapping[str, Any]: ...
+    @property
+    def channel(self) -> Mapping[str, Any]: ...
+    @property
+    def baseline(self) -> bool: ...
+    @property
+    def roc(self) -> bool: ...
+    @property
+    def bistatic(self) -> bool: ...
+    @property
+    def duration(self) -> float | None: ...
+    @property
+    def payload(self) -> str: ...
+    @property
+    def delay(self) -> float: ...
+    @property
+    def ppm(self) -> float: ...
+    @property
+    def range_tolerance(self) -> float | None: ...
+    @property
+    def velocity_tolerance(self) -> float | None: ...
+
+
 class Trial:
     """Making one refuses whatever the experiment's settings would fail on."""
 
-    def __init__(self, experiment: "RadarExperiment", rng: np.random.Generator) -> None:
+    def __init__(self, experiment: Experiment, rng: np.random.Generator) -> None:
         self._experiment, profile = experiment, experiment.profile
         # Separate streams, so that a change of one setting leaves the other draws as they were.
         scenes, self._data, noise = map(np.random.default_rng, rng.integers(1 << 63, size=3))
