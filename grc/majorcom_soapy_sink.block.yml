@@ -56,6 +56,9 @@ templates:
         antenna=${antenna},
         subdev=${subdev},
     )
+  callbacks:
+  - set_gain(${gain})
+  - set_backoff_db(${backoff_db})
 
 documentation: |-
   Transmits on the first channels of a Soapy device. It leaves the driver's DC and IQ corrections alone, and waits until the last sample has left the radio. Two seconds in which the radio takes no samples end the flowgraph with an error. A sample rate, gain or frequency that the device cannot give is refused.

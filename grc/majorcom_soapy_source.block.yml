@@ -65,6 +65,8 @@ templates:
         subdev=${subdev},
     )
     ${ open_ports(id) }
+  callbacks:
+  - set_gain(${gain})
 
 documentation: |-
   Receives on the first channels of a Soapy device, with its automatic gain off and its DC and IQ corrections left alone. Nothing stands in for lost samples. Two seconds without samples end the flowgraph with an error.

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import sys
 import threading
 from pathlib import Path
 from typing import IO
@@ -12,8 +11,10 @@ from majorcom._config.earlier import set_aside_file
 from majorcom._config.textfile import StrPath
 from majorcom.errors import InputError
 
-if sys.platform != "win32":
+try:
     import fcntl
+except ImportError:  # Windows, which lets nobody rename an open file anyway.
+    fcntl = None  # type: ignore[assignment]
 
 SYNC_SECONDS = 0.5
 """What a power cut can cost, beside the time that the disk takes."""
@@ -28,7 +29,7 @@ def write_all(file: IO[bytes], data: bytes | memoryview) -> None:
 
 def _claim(file: IO[bytes]) -> bool:
     """False if another writer holds the file. The claim ends with the file or its process."""
-    if sys.platform != "win32":
+    if fcntl:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -88,7 +89,7 @@ class Keeper:
         self._closing.set()
         if self._thread is not threading.current_thread():
             self._thread.join()
-        if sys.platform != "win32":
+        if fcntl:
             with contextlib.suppress(OSError):
                 fcntl.flock(self._descriptor, fcntl.LOCK_UN)
 

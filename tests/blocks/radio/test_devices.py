@@ -128,6 +128,15 @@ def test_a_lime_gets_the_connectors_for_its_frequency(model, chosen):
     assert logged("antenna") == chosen
 
 
+def test_gains_and_back_off_change_while_another_make_runs():
+    with Loop(soapy(log=log(), buffer=0.2)) as loop:
+        loop.sink.set_gain(7)
+        loop.source.set_gain("9 dB")
+        loop.sink.set_backoff_db(6)
+        loop.hears(0.05)
+    assert logged("gain")[-2:] == [["tx", "0", "7"], ["rx", "0", "9"]]
+
+
 def test_a_pluto_has_its_automatic_gain_off_and_its_silent_overflow_counted():
     with Loop(soapy(model="pluto", log=log(), buffer=0.2)) as loop:
         loop.hears(0.1)

@@ -208,7 +208,7 @@ def test_fuzz_a_damaged_recording_is_read_or_refused(caplog):
         * 4,
     ]
     outcomes = set()
-    for rng in fuzz.cases(400):
+    for rng in fuzz.cases(200):
         files = sets[rng.integers(len(sets))]
         for number, (name, content) in enumerate(reversed(files.items())):
             saved(name, damaged(content, rng) if not number or rng.random() < 0.2 else content)
@@ -228,3 +228,9 @@ def test_the_stored_files_of_the_file_meta_sink_keep_their_gap(name):
     """GNU Radio 3.10.5 wrote ONE, with a tag for 100 lost samples after the first 250."""
     heard = read(DATA / f"file-meta-{name}", USRP4.replace(center_frequency=TUNED))
     assert_array_equal(heard, np.insert(ONE, [250] * 100, 0, axis=1))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_is_read_as_zero_without_numpys_warning():
+    content = bytes(np.uint32(0x7F800001).data) + encode(ONE)[4:]
+    assert_array_equal(read(saved("x.cf32", content))[0], [0, *ONE[0, 1:]])

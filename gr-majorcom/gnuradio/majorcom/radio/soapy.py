@@ -138,10 +138,14 @@ def _set_channel(
     # An automatic gain would follow the pulses.
     if block.has_gain_mode(port):
         block.set_gain_mode(port, False)
-    gains = block.get_gain_range(port)
+    _set_gain(block, side, port, gain)
+
+
+def _set_gain(block: Any, side: str, port: int, gain: object) -> None:
+    gain_db, gains = fields.number(gain, f"{side} gain", "dB"), block.get_gain_range(port)
     if gains.minimum() < gains.maximum():
-        base.check_gain(side, gain, gains.minimum(), gains.maximum())
-        block.set_gain(port, gain)
+        base.check_gain(side, gain_db, gains.minimum(), gains.maximum())
+        block.set_gain(port, gain_db)
 
 
 class _Feeder(RadioEdge):
@@ -154,7 +158,7 @@ class _Feeder(RadioEdge):
     def __init__(self, device: SoapyDevice, ports: int, rate: float, scale: float) -> None:
         silence = f"Soapy device {device.address!r} takes no samples: check its cable"
         super().__init__("soapy_sink", device.blocks["TX"], ports, _TX_FAULTS, silence)
-        self._device, self._rate, self._scale = device, rate, scale
+        self._device, self._rate, self.scale = device, rate, scale
 
     def begin_stream(self) -> None:
         self._began: float | None = None
@@ -179,7 +183,7 @@ class _Feeder(RadioEdge):
             self.count(underflows=1)
         if all(map(len, inputs)):
             self._dry = 0
-            return self.pass_on(inputs, outputs, base.TX_CLIP_LEVEL, self._scale)
+            return self.pass_on(inputs, outputs, base.TX_CLIP_LEVEL, self.scale)
         # The runtime counts the items before `forecast` sees the end, so once is not enough.
         self._dry += 1
         if self._dry == 1:
@@ -274,6 +278,14 @@ class SoapyArraySink(gr.hier_block2):
             self.connect((self, port), (self.edge, port), (sink, port))
         _give_status(self)
 
+    def set_gain(self, gain: float | str) -> None:
+        """On every channel."""
+        for port in range(self.input_signature().max_streams()):
+            _set_gain(self.edge.driver, "TX", port, gain)
+
+    def set_backoff_db(self, backoff_db: float) -> None:
+        self.edge.scale = base.backoff_scale(backoff_db)
+
 
 class SoapyArraySource(gr.hier_block2):
     """As `UsrpArraySource`, but nothing stands in for lost samples."""
@@ -300,3 +312,8 @@ class SoapyArraySource(gr.hier_block2):
             source.set_min_output_buffer(port, base.receive_buffer(profile, ports))
             self.connect((source, port), (self.edge, port), (self, port))
         _give_status(self)
+
+    def set_gain(self, gain: float | str) -> None:
+        """On every channel."""
+        for port in range(self.output_signature().max_streams()):
+            _set_gain(self.edge.driver, "RX", port, gain)

@@ -28,11 +28,13 @@ class Health:
         """Zero the samples of complex64 (rows, n) that are not finite, in place; returns them."""
         rails = samples.view(np.float32)
         self._samples += samples.size
-        low, high = rails.min(initial=0), rails.max(initial=0)
-        if not -_ABSURD < low <= high < _ABSURD:
-            valid = (np.abs(samples.real) < _ABSURD) & (np.abs(samples.imag) < _ABSURD)
-            samples[~valid] = 0
-            self._invalid += samples.size - np.count_nonzero(valid)
+        # A signalling NaN makes even a comparison warn.
+        with np.errstate(invalid="ignore"):
+            low, high = float(rails.min(initial=0)), float(rails.max(initial=0))
+            if not -_ABSURD < low <= high < _ABSURD:
+                valid = (np.abs(samples.real) < _ABSURD) & (np.abs(samples.imag) < _ABSURD)
+                samples[~valid] = 0
+                self._invalid += samples.size - np.count_nonzero(valid)
         if low or high:
             power = self._power[first_channel : first_channel + len(samples)]
             # An odd period, so that streams which take turns are all inspected.
