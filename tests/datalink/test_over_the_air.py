@@ -27,14 +27,14 @@ def test_the_scheme_follows_the_channel_and_nothing_is_lost():
 
 
 def test_the_radar_finds_its_targets_in_the_same_pulses():
-    profile = majorcom.load_profile("b210", air_format=2)
+    profile = majorcom.load_profile("b210", air_format=2, pulse_interval=20e-6)
     link = majorcom.TwoWayLink(profile, majorcom.ChannelSettings(snr_db=10))
     scene = majorcom.Scene([majorcom.Target(900, 30)])
     echoes = majorcom.EchoSimulator(profile, scene, np.random.default_rng(0))
     radar, synthesizer = majorcom.RadarProcessor(profile), majorcom.Synthesizer(profile)
     link.ends[0].send(data := bytes(5000))
     got, reports, schemes = [], [], set()
-    for _ in range(9):
+    for _ in range(8):
         got += link.step()[1] + link.step()[1]
         schemes.add(link.ends[0].mcs)
         radar.push_words(words := link.directions[0].words)

@@ -161,7 +161,7 @@ class DataLink:
         """Queue 1 to 65535 bytes; a `Payload` keeps its type. False if the queue is full."""
         if not 1 <= len(payload) <= wire.MAX_PAYLOAD_BYTES:
             raise InputError(
-                f"a packet holds 1 to {wire.MAX_PAYLOAD_BYTES} bytes, not {len(payload)}; split the data"
+                f"a packet holds 1 to {wire.MAX_PAYLOAD_BYTES} bytes, not {len(payload)}; split it"
             )
         if self.queued_bytes and self.queued_bytes + wire.RECORD_BYTES + len(payload) > self._limit:
             self._counts["refused"] += 1

@@ -39,20 +39,17 @@ class _Evidence:
 
 
 class RateControl:
-    """Attributes: `reported`, the far end's choice, which is the profile's until it tells."""
+    """The profile's scheme stands for the report until one has come."""
 
     def __init__(self, layout: FrameLayout) -> None:
         headers = layout.rules.headers.values()
         self._sizes = {header: layout.frame_bytes(header) for header in headers}
-        useful = [h for h in headers if layout.profile.pattern_bits or not h.tone_only]
-        self._sturdiest = [header for header in useful if header.iterative]
-        self._ladders = {
-            tone_only: [header for header in headers if header.tone_only == tone_only]
-            for tone_only in (False, True)
-        }
-        self._by_name = {header.name: header for header in headers}
         self._tones_only = layout.profile.tone_only
-        self.reported = layout.header
+        kinds = {self._tones_only, self._tones_only or bool(layout.profile.pattern_bits)}
+        self._useful = [header for header in headers if header.tone_only in kinds]
+        self._sturdiest = [header for header in self._useful if header.iterative]
+        self._by_name = {header.name: header for header in headers}
+        self._reported = layout.header
         self._evidence: dict[Header, _Evidence] = {}
         self._frames = self._probes = self._since_probe = 0
         self._gap = _PROBE_FRAMES[0]
@@ -60,7 +57,7 @@ class RateControl:
         self._hope: Header | None = None
         self._recent_sizes: deque[int] = deque(maxlen=_MEMORY_FRAMES // 2)
 
-    def allowed(self, header: Header) -> Header:
+    def _allowed(self, header: Header) -> Header:
         """The scheme, or its tone-only twin where the profile asks for those."""
         if self._tones_only and not header.tone_only:
             return self._by_name[header.name + TONE_ONLY_SUFFIX]
@@ -68,11 +65,11 @@ class RateControl:
 
     def report(self, header: Header) -> None:
         """When the report falls, what was known of faster schemes counts for less."""
-        header = self.allowed(header)
-        if self._sizes[header] < self._sizes[self.reported]:
+        header = self._allowed(header)
+        if self._sizes[header] < self._sizes[self._reported]:
             for faster in self._faster(header, self._evidence):
                 self._evidence[faster].scale(0.5)
-        self.reported = header
+        self._reported = header
 
     def observe(self, header: Header, share: float, weight: float) -> None:
         """This `share` arrived of bytes that filled `weight` of a frame."""
@@ -89,7 +86,7 @@ class RateControl:
     def _goodput(self, header: Header) -> float:
         """With `_DOUBT` more frames counted: good for the reported scheme, otherwise lost."""
         evidence = self._evidence.get(header, _Evidence())
-        arrived = evidence.arrived + _DOUBT * (header == self.reported)
+        arrived = evidence.arrived + _DOUBT * (header == self._reported)
         return self._sizes[header] * arrived / (evidence.frames + _DOUBT)
 
     def _faster(self, than: Header, headers: Iterable[Header]) -> list[Header]:
@@ -109,25 +106,37 @@ class RateControl:
         for evidence in self._evidence.values():
             evidence.scale(1 - 1 / _MEMORY_FRAMES)
         if not busy:
-            return self.reported
-        best = max([self.reported, *self._faster(self.reported, self._evidence)], key=self._goodput)
+            return self._reported
+        best = max(
+            [self._reported, *self._faster(self._reported, self._evidence)], key=self._goodput
+        )
         self._adopt(best)
         self._since_probe += 1
         hope, self._hope = self._hope, None
         if hope and self._sizes[hope] > self._sizes[best]:
             self._since_probe = 0
             return hope
-        faster = self._faster(best, self._ladders[best.tone_only])
-        if self._since_probe < self._gap or not faster:
+        if self._since_probe < self._gap:
             return best
         self._since_probe, self._gap = 0, min(2 * self._gap, _PROBE_FRAMES[1])
+        return self._probe(best)
+
+    def _probe(self, best: Header) -> Header:
+        """In turn: the next scheme, the next among the twins, the next again, and one beyond it."""
+        faster = self._faster(best, self._useful)
+        alike = [header for header in faster if header.tone_only == best.tone_only]
+        twins = [header for header in faster if header.tone_only != best.tone_only]
+        rounds, turn = divmod(self._probes, 4)
         self._probes += 1
-        # Two tries in three are of the next scheme; the rest go through those beyond it.
-        return faster[0 if self._probes % 3 else -(self._probes // 3) % len(faster)]
+        if turn == 1 and twins:
+            return twins[0]
+        if turn == 3 and alike[1:]:
+            return alike[-1 - rounds % (len(alike) - 1)]
+        return (alike or twins or [best])[0]
 
     def fall_back(self) -> Header:
         """Forget what was known; gives `far`, and its twin for hidden patterns, in turn."""
         self._evidence.clear()
         self._gap, self._hope = _PROBE_FRAMES[0], None
         self._frames += 1
-        return self.allowed(self._sturdiest[self._frames % len(self._sturdiest)])
+        return self._sturdiest[self._frames % len(self._sturdiest)]

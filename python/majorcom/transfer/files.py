@@ -1,4 +1,4 @@
-"""File transfer over the one-way link.
+"""File transfer with no way back.
 
 Every packet names its file, the file's size and its own offset, so any packet is of use alone and
 a repeat fills the holes that an earlier pass left. Repair packets fill any holes in one pass.

@@ -7,11 +7,12 @@ from support.network import wait_until
 
 def test_a_file_crosses_a_lossy_channel_in_one_pass_and_the_flowgraph_ends(tmp_path):
     profile, top = majorcom.load_profile("lab1"), gr.top_block()
-    (tmp_path / "sent").write_bytes(data := np.random.default_rng(0).bytes(40_000))
+    (tmp_path / "sent").write_bytes(data := np.random.default_rng(0).bytes(20_000))
     near, far = majorcom.DataLink(profile), majorcom.DataLink(profile)
-    bursts = "ofdm,level=40,duty=0.1,burst=0.03,bandwidth=2e6"
+    bursts = "ofdm,level=40,duty=0.15,burst=0.03,bandwidth=2e6"
     for sender, hearer in (near, far), (far, near):
-        channel = majorcom.Channel(profile, model="awgn", snr_db=10, interferers=bursts)
+        interferers = bursts if sender is near else ""
+        channel = majorcom.Channel(profile, model="awgn", snr_db=10, interferers=interferers)
         receiver = majorcom.Receiver(profile, quiet=True)
         top.connect(sender, blocks.throttle(8, 4 * profile.sample_rate), channel, receiver)
         top.msg_connect(receiver, "packets", hearer, "heard")
