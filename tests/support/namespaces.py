@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -59,13 +58,13 @@ class Namespace:
 
 @contextlib.contextmanager
 def running(command, **options):
-    """A process, which gets Ctrl-C at the end if it still runs."""
+    """A process, which is asked to end afterwards if it still runs."""
     assert is_isolated()
     with subprocess.Popen([*map(str, command)], stdin=subprocess.DEVNULL, **options) as process:
         try:
             yield process
         finally:
-            process.send_signal(signal.SIGINT)
+            process.terminate()
             try:
                 process.wait(_PATIENCE_SECONDS)
             finally:

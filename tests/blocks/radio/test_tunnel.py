@@ -4,7 +4,6 @@ import contextlib
 import errno
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -40,7 +39,7 @@ def exchange(spaces, count):
 
 
 def ended(process):
-    process.send_signal(signal.SIGINT)
+    process.terminate()
     out, err = process.communicate(timeout=60)
     assert process.returncode == 0 and "Traceback" not in err, err
     return json.loads(out), err
@@ -167,7 +166,7 @@ def test_two_radios_carry_packets_both_ways_while_each_hears_itself_20_db_strong
             assert process.poll() is None, process.communicate()
         exchange(spaces, 10)
         for process in processes:
-            process.send_signal(signal.SIGINT)
+            process.terminate()
         results = [ended(process)[0] for process in processes]
     for me, result in enumerate(results):
         assert result["packets_delivered"] >= 10 and result["receiver"]["other_link"]
