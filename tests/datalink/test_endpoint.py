@@ -258,6 +258,15 @@ def test_bad_input_is_refused(call, cause):
         call()
 
 
+def test_a_report_that_wavers_does_not_draw_the_link_into_a_poor_scheme():
+    pair, carried = Pair(LAB4), []
+    by_scheme(pair, {name: name.startswith("far") for name in SIZES} | {"normal-tones": 0.4})
+    for report in ["far", "normal-tones"] * 20:
+        pair.reports = [report, "far"]
+        carried.append(pair.goodput(10))
+    assert np.mean(carried[4:]) > 0.8 * SIZES["far"]
+
+
 def test_the_rate_climbs_while_the_report_lags():
     pair = Pair(LAB4)
     pair.reports = ["normal", "normal"]

@@ -93,6 +93,8 @@ class DataLink:
         self._frames = self._number = self._heard = self._echoed = 0
         self._echo_frame = -_STALL_FRAMES
         self._report: Header | None = None
+        self._outdated = 0
+        """Packets up to this one met the channel before it failed, and say nothing of it now."""
         self._worsened = False
         """This end's own report has fallen since the last new echo."""
         self._round_trip = math.nan
@@ -195,6 +197,7 @@ class DataLink:
         doubtful = self._frames - self._echo_frame > _DOUBTFUL_FRAMES + self._bunching
         # If both ways have faded at once, neither report can get through by the old scheme.
         if not self.connected or (doubtful and self._worsened):
+            self._outdated = self._number
             return self._rate.fall_back()
         return self._rate.choose(busy=self.queued_bytes > self.frame_bytes and not doubtful)
 
@@ -290,6 +293,6 @@ class DataLink:
                 self._round_trip = last + _ROUND_TRIP_GAIN * (frames - last)
             self._echoed, self._echo_frame, self._worsened = echo, self._frames, False
         for fate in self._sending.acknowledge(held, echo, self._number):
-            if sent := self._sent.get(fate.number):
+            if fate.number > self._outdated and (sent := self._sent.get(fate.number)):
                 weight = fate.sent / self._layout.frame_bytes(sent.header)
                 self._rate.observe(sent.header, fate.arrived / fate.sent, weight)

@@ -6,9 +6,11 @@ scheme, and takes the one with the largest
 
     goodput = bytes in a frame x share of them that arrived lately
 
-It never goes below the report, since the receiver lowers that as soon as frames fail. Loss that no
-scheme avoids thus costs no rate. Reference: J. Bicket, Bit-rate Selection in Wireless Networks,
-MIT, 2005.
+It never tries a slower scheme than the reported one, since the receiver lowers the report as soon
+as frames fail. Loss that no scheme avoids thus costs no rate. A slower scheme that was in use
+lately, and carried more, is kept.
+
+Reference: J. Bicket, Bit-rate Selection in Wireless Networks, MIT, 2005.
 """
 
 from collections import deque
@@ -107,9 +109,7 @@ class RateControl:
             evidence.scale(1 - 1 / _MEMORY_FRAMES)
         if not busy:
             return self._reported
-        best = max(
-            [self._reported, *self._faster(self._reported, self._evidence)], key=self._goodput
-        )
+        best = max([self._reported, *self._evidence], key=self._goodput)
         self._adopt(best)
         self._since_probe += 1
         hope, self._hope = self._hope, None
