@@ -170,7 +170,9 @@ def sent_every_kind_of_message(bench):
             ends_the_link = port == block.vital_port
             for message in MESSAGES + [pmt.PMT_EOF] * (not ends_the_link):
                 block._post(pmt.intern(port), message)
-                wait_until(lambda block=block, port=port: not block.nmsgs(pmt.intern(port)))
+                wait_until(
+                    lambda block=block, port=port: not block.nmsgs(pmt.intern(port)), pause=0.001
+                )
         if ports:
             until(lambda block=block: block.dropped_messages)
     bench.works()

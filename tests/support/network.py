@@ -17,8 +17,8 @@ def free_addresses(count):
     return [f"tcp://127.0.0.1:{port}" for port in free_ports(count)]
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=60, pause=0.01):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.01)
+        time.sleep(pause)

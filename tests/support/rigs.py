@@ -130,7 +130,8 @@ def two_ways(folder):
     makers["heard"] = blocks.message_debug
     wires = [("text", "strobe", "DataLink", "packets"), ("far", "delivered", "heard", "store")]
     for sender, receiver, hearer in ("DataLink", "there", "far"), ("far", "back", "DataLink"):
-        wires += [*series(sender, receiver), (receiver, "packets", hearer, "heard")]
+        makers[pace := f"{receiver} pace"] = lambda: blocks.throttle(8, 5 * profile.sample_rate)
+        wires += [*series(sender, pace, receiver), (receiver, "packets", hearer, "heard")]
         wires += port("state", receiver, hearer)
     return Rig(makers, wires, [grows(lambda parts: parts["heard"].num_messages(), 2)])
 

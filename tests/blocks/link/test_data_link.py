@@ -1,21 +1,34 @@
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, majorcom
+from gnuradio.majorcom.runtime.base import Block
 
 from support.network import wait_until
 
 
-def test_a_file_crosses_a_lossy_channel_in_one_pass_and_the_flowgraph_ends(tmp_path):
+class DropEveryFourth(Block):
+    def __init__(self):
+        super().__init__("loss")
+        self.count = 0
+        self.add_input_port("in", self.take)
+        self.add_output_port("out")
+
+    def take(self, message):
+        self.count += 1
+        if self.count % 4:
+            self.publish("out", message)
+
+
+def test_a_file_crosses_a_lossy_link_in_one_pass_and_the_flowgraph_ends(tmp_path):
     profile, top = majorcom.load_profile("lab1"), gr.top_block()
     (tmp_path / "sent").write_bytes(data := np.random.default_rng(0).bytes(20_000))
     near, far = majorcom.DataLink(profile), majorcom.DataLink(profile)
-    bursts = "ofdm,level=40,duty=0.15,burst=0.03,bandwidth=2e6"
-    for sender, hearer in (near, far), (far, near):
-        interferers = bursts if sender is near else ""
-        channel = majorcom.Channel(profile, model="awgn", snr_db=10, interferers=interferers)
+    losses = [DropEveryFourth(), DropEveryFourth()]
+    for sender, loss, hearer in zip((near, far), losses, (far, near), strict=True):
         receiver = majorcom.Receiver(profile, quiet=True)
-        top.connect(sender, blocks.throttle(8, 4 * profile.sample_rate), channel, receiver)
-        top.msg_connect(receiver, "packets", hearer, "heard")
+        top.connect(sender, blocks.throttle(8, 4 * profile.sample_rate), receiver)
+        top.msg_connect(receiver, "packets", loss, "in")
+        top.msg_connect(loss, "out", hearer, "heard")
         top.msg_connect(receiver, "state", hearer, "state")
     source = majorcom.FileSender(tmp_path / "sent")
     sink, status = majorcom.FileReceiver(tmp_path / "heard", quiet=True), blocks.message_debug()

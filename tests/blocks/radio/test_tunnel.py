@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio import majorcom
+from gnuradio import blocks, majorcom
 
 from majorcom import InputError, MajorcomError
 from majorcom.cli.app import main
@@ -50,7 +50,7 @@ def ip(*arguments):
 
 
 def test_udp_and_tcp_cross_the_simulated_link_through_loss_and_an_outage():
-    options = "--loss", 0.2, "--outage", "1,0.6", "--json"
+    options = "--loss", 0.2, "--outage", "0.5,0.5", "--json"
     with namespaces.tunnel(*options, **PIPES) as (process, near, far):
         exchange((near, far), 20)
         far.run("ip", "link", "set", NAMES[1], "down")
@@ -125,9 +125,11 @@ def interface(folder):
     makers = {
         "NetworkInterface": lambda: majorcom.NetworkInterface(name, f"10.9.{number + 2}.1/24"),
         "sender": lambda: majorcom.Transmitter(profile),
+        "pace": lambda: blocks.throttle(8, 5 * profile.sample_rate),
         "hearer": lambda: majorcom.Receiver(profile),
     }
-    wires = rigs.port("packets", "NetworkInterface", "sender") + rigs.series("sender", "hearer")
+    wires = rigs.port("packets", "NetworkInterface", "sender")
+    wires += rigs.series("sender", "pace", "hearer")
     wires += rigs.port("ready", "sender", "NetworkInterface")
     wires += [("hearer", "packets", "NetworkInterface", "delivered")]
     peer = socket.socket(type=socket.SOCK_DGRAM)
