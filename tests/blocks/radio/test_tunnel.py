@@ -39,7 +39,6 @@ def exchange(spaces, count):
 
 
 def ended(process):
-    process.terminate()
     out, err = process.communicate(timeout=60)
     assert process.returncode == 0 and "Traceback" not in err, err
     return json.loads(out), err
@@ -64,6 +63,7 @@ def test_udp_and_tcp_cross_the_simulated_link_through_loss_and_an_outage():
             with server.accept()[0] as connection, connection.makefile("rb") as stream:
                 assert stream.read(len(data)) == data
         warning, _, status = (process.stderr.readline() for _ in range(3))
+        process.terminate()
         result, rest = ended(process)
     assert "encrypted" in warning and "encrypted" not in rest
     assert all(word in status for word in ("kbit/s", "retransmissions", "round trip"))
