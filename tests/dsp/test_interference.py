@@ -9,6 +9,7 @@ from majorcom.dsp.interference.spatial import covariance, whiten_runs, whitener
 from support.link import noise
 
 DIRECTION = np.exp(0.7j * np.arange(4)).astype(np.complex64)
+NO_DC = np.zeros(4, np.complex64)
 
 
 def source(shape, power, seed=1):
@@ -27,7 +28,8 @@ def test_a_pulse_stands_out_of_whitened_runs():
     windows = noise((4, 64, 100)) + source((64, 100), 1e4)
     windows[:, :, 20:40] += 2 * noise((4, 64, 20), 2)
     windows[:, 8:12] = 0
-    white, energy = whiten_runs(windows + 5 * (windows != 0), np.full(4, 5, np.complex64))
+    white = np.empty_like(windows)
+    energy = whiten_runs(windows + 5 * (windows != 0), np.full(4, 5, np.complex64), white)
     run = windows[:, :4].reshape(4, -1)
     plain = np.linalg.solve(np.linalg.cholesky(covariance(run)), run)
     assert_allclose(white[:, :4].reshape(4, -1), plain, atol=2e-3)
@@ -48,11 +50,11 @@ def test_bursts_are_found_and_do_not_raise_the_floor(looks):
 def test_the_survey_measures_level_and_share(share):
     windows, count = noise((4, 128, 32)), int(128 * share)
     windows[:, :count] += source((count, 32), 1000)
-    found = survey(windows)
+    found = survey(windows + 30, NO_DC + 29)
     assert found[:3] == pytest.approx((1, 1000 * share, share), rel=0.1)
     assert found.white == (share == 0)
 
 
 def test_unequal_gains_are_not_interference():
-    found = survey(noise((4, 128, 32)) * np.float32([1, 10, 0, 1])[:, None, None])
+    found = survey(noise((4, 128, 32)) * np.float32([1, 10, 0, 1])[:, None, None], NO_DC)
     assert (found.share, found.white) == (0, False)

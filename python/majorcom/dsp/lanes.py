@@ -22,6 +22,21 @@ def to_lanes(rows: Array, first: int, lanes: Array) -> None:
             lanes[i, lane] = rows[row, i]
 
 
+@kernel("void(f4[:, ::1], f4[:, ::1])", writes=["target"])
+def transpose(source: Array, target: Array) -> None:
+    """target[:] = source.T, for kernels that run along the pulses."""
+    height, width = source.shape
+    if min(height, width) >= WIDTH:
+        for i in range(0, height, WIDTH):
+            for j in range(0, width, WIDTH):
+                row, column = min(i, height - WIDTH), min(j, width - WIDTH)
+                transpose_tile(source, (row, column), target, (column, row))
+        return
+    for i in range(height):
+        for j in range(width):
+            target[j, i] = source[i, j]
+
+
 @kernel("void(f4[:, ::1], f4[:, ::1], i8)", writes=["rows"])
 def from_lanes(lanes: Array, rows: Array, first: int) -> None:
     """The inverse of `to_lanes`, for the rows that there are."""

@@ -9,21 +9,28 @@ from majorcom._kernels.simd import WIDTH, load, splat, store, where_greater
 
 @kernel("f8(f8[::1], i8)")
 def ranked(values: Array, rank: int) -> float:
-    """The value at `rank` in rising order, in a time that grows as the square of their number.
+    """The value at `rank` in rising order, by Hoare's selection with no branch on the values.
 
     >>> [ranked(np.array([5.0, 1.0, 5.0, 2.0]), rank) for rank in range(4)]
     [1.0, 2.0, 5.0, 5.0]
     """
-    found = values[0]
-    for value in values:
-        below = up_to = 0
-        for i in range(len(values)):
-            below += values[i] < value
-            up_to += values[i] <= value
-        if below <= rank < up_to:
-            found = value
-            break
-    return float(found)
+    count, source = len(values), 0
+    parts = np.empty((3, count))
+    for i in range(count):
+        parts[0, i] = values[i]
+    while True:
+        rest, low, high = parts[source], parts[(source + 1) % 3], parts[(source + 2) % 3]
+        pivot, below, above = rest[count // 2], 0, 0
+        for i in range(count):
+            low[np.uint64(below)] = high[np.uint64(above)] = value = rest[i]
+            below += value < pivot
+            above += value > pivot
+        if below <= rank < count - above or count < 2:
+            return float(pivot)
+        if rank < below:
+            source, count = (source + 1) % 3, below
+        else:
+            source, rank, count = (source + 2) % 3, rank - (count - above), above
 
 
 @kernel("f4[::1](f4[:, ::1])")

@@ -40,17 +40,22 @@ def tone_taps(filters: Array) -> Array:
     return taps
 
 
-@kernel("void(c8[:, :, ::1], c16[::1], c8[::1], i8[::1], f8[::1])", writes=["amplitudes"])
+@kernel("void(c8[:, :, ::1], c16[::1], c8[:, ::1], i8[::1], f8[::1])", writes=["amplitudes"])
 def _correct(amplitudes: Array, dc_gain: Array, dc: Array, lateness: Array, nu: Array) -> None:
     pulses, tones, antennas = amplitudes.shape
     rows = amplitudes.reshape(pulses, tones * antennas)
     turns, offsets = np.empty(rows.shape[1], np.complex64), np.empty(rows.shape[1], np.complex64)
+    block_pulses = pulses // len(dc)
     for n in range(pulses):
         if n == 0 or lateness[n] != lateness[n - 1]:
             for m in range(tones):
                 turn = complex(math.cos(nu[m] * lateness[n]), -math.sin(nu[m] * lateness[n]))
                 for r in range(antennas):
-                    turns[m * antennas + r], offsets[m * antennas + r] = turn, dc_gain[m] * dc[r]
+                    turns[m * antennas + r] = turn
+        if n % block_pulses == 0:
+            for m in range(tones):
+                for r in range(antennas):
+                    offsets[m * antennas + r] = dc_gain[m] * dc[n // block_pulses, r]
         # Zeros mark a pulse that was not received, and must stay zeros.
         heard = 0
         for r in range(antennas):
@@ -116,6 +121,7 @@ class ToneBank:
     def correct(self, amplitudes: Array, dc: Array, lateness: Array) -> None:
         """Take each antenna's DC out of amplitudes, shape (pulses, M, L_C), in place.
 
+        `dc` has a row for each of the equal blocks of the pulses.
         `lateness` is how many whole samples each gate lay behind a steady grid. Phases are referred
         to that grid, so a drifting clock shows as a smooth turn and not as steps.
         """

@@ -63,6 +63,10 @@ class LinkMonitor:
         """`frequency` is in radians a sample."""
         self._state.stray_carrier_hz = frequency / math.tau * self._profile.sample_rate
 
+    def dc_removed(self) -> None:
+        """Strong DC is named unless there is another carrier to name."""
+        self._state.stray_carrier_hz = self._state.stray_carrier_hz or 0.0
+
     def interference_surveyed(self, survey: Survey, pulses: int) -> None:
         """What lay between so many pulses."""
         seconds = pulses * self._profile.pulse_interval

@@ -52,15 +52,15 @@ def test_the_gate_and_the_tone_filter_bank(profile, stride, cuts):
     starts = (1 + np.arange(12)) * profile.interval_samples + lateness
     antennas, sums = profile.rx_antennas, gate.sums(profile.rx_antennas)
     amplitudes = np.zeros((12, profile.tones, antennas), np.complex64)
-    kept = np.zeros((antennas, 3, gate.width + gate.quiet), np.complex64)
+    kept = np.zeros((antennas, 3, sums.shape[2] // 2), np.complex64)
     samples, dc = noise((antennas, starts[-1] + gate.length + gate.guard)), noise((antennas,), 1)
-    outputs, looks, origin = (sums, amplitudes.view(np.int64), kept.view(np.float32), 3), 0, 0
+    outputs, looks, origin = (sums, amplitudes.view(np.int64), kept.view(np.float32), dc), 0, 0
     for part in np.split(samples, sorted(cuts), axis=1):
         rows, count = [row.copy() for row in part], part.shape[1]
         addresses = np.array([row.ctypes.data for row in rows])
         looks += scan(addresses, count, origin, starts, gate.sizes, stride, bank.taps, *outputs)
         origin += count
-    bank.correct(amplitudes, dc, lateness)
+    bank.correct(amplitudes, dc[None], lateness)
 
     pulses = samples[:, starts[:, None] + np.arange(gate.length)]
     fitted = (pulses - dc[:, None, None]) @ np.linalg.pinv(
@@ -68,13 +68,15 @@ def test_the_gate_and_the_tone_filter_bank(profile, stride, cuts):
     )
     turns = np.exp(-2j * np.pi * np.outer(lateness, profile.tone_offsets) / profile.sample_rate)
     assert_allclose(amplitudes, (fitted * turns).transpose(1, 2, 0), atol=1e-5)
-    assert np.array_equal(kept[:, :, gate.guard :][:, :, : gate.length], pulses[:, :3])
+    inside = kept[:, :, gate.lead + gate.guard :][:, :, : gate.length]
+    assert np.array_equal(inside, pulses[:, ::stride][:, :3])
 
     looked = starts[::stride, None]
     shifts = np.arange(-gate.guard, gate.guard + 1)
-    gates = [np.mean(np.abs(samples[:, looked + s + np.arange(gate.length)]) ** 2) for s in shifts]
-    quiet = samples[:, looked - gate.quiet_lead + np.arange(gate.quiet)]
-    plain = (gates, np.mean(np.abs(quiet) ** 2), max(gates), quiet.mean(axis=(1, 2)))
+    energy = np.abs(samples - dc[:, None]) ** 2
+    gates = [np.mean(energy[:, looked + s + np.arange(gate.length)]) for s in shifts]
+    quiet = looked - gate.quiet_lead + np.arange(gate.quiet)
+    plain = (gates, np.mean(energy[:, quiet]), max(gates), samples[:, quiet].mean(axis=(1, 2)))
     powers, means = np.empty(len(shifts)), np.empty_like(dc)
     summary = (powers, *summarise(sums, gate.sizes, looks, powers, means), means)
     for found, expected in zip(summary, plain, strict=True):

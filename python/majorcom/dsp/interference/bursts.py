@@ -15,7 +15,9 @@ import scipy.special
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
-from majorcom.dsp.interference.spatial import loaded, run_length, weighted_scatter
+from majorcom.dsp.hermitian_eigen import diagonalise
+from majorcom.dsp.interference.spatial import LEAST_POWER, LOADING, run_length
+from majorcom.dsp.order_statistic import ranked
 
 _QUIET_QUANTILE = 0.2
 """The floor is right while bursts leave well over this share of the time free."""
@@ -32,7 +34,7 @@ _UNEVEN_BY_CHANCE = 8
 
 
 @functools.lru_cache
-def _quantiles(looks: int) -> tuple[float, float]:
+def quantiles(looks: int) -> tuple[float, float]:
     """Of the mean power of so many samples of unit noise: the quiet one, and the threshold."""
     quiet = scipy.special.gammaincinv(looks, _QUIET_QUANTILE) / looks
     tail = scipy.special.gammainccinv(looks, _FALSE_ALARMS) / looks
@@ -49,7 +51,7 @@ def noise_floor(powers: Array, looks: int) -> float:
         return 0.0
     rank = int(_QUIET_QUANTILE * live.size)
     live.partition(rank)
-    return float(live[rank]) / _quantiles(looks)[0]
+    return float(live[rank]) / quantiles(looks)[0]
 
 
 def find_bursts(powers: Array, looks: int) -> Array:
@@ -58,7 +60,7 @@ def find_bursts(powers: Array, looks: int) -> Array:
     >>> find_bursts(np.array([1.1, 0.9, 40.0, 1.0, 0.0]), looks=64).tolist()
     [False, False, True, False, False]
     """
-    return powers > _quantiles(looks)[1] * noise_floor(powers, looks)
+    return powers > quantiles(looks)[1] * noise_floor(powers, looks)
 
 
 class Survey(NamedTuple):
@@ -77,12 +79,26 @@ class Survey(NamedTuple):
     white: bool = True
 
 
-@kernel("Tuple((f8[::1], c8[::1]))(c8[:, :, :], c8[::1])")
-def _levels(windows: Array, dc: Array) -> tuple[Array, Array]:
-    """Each window's power without `dc`, and each antenna's mean, with weights 1 / power."""
+@kernel("f8(f8[::1], UniTuple(f8, 2))")
+def burst_threshold(powers: Array, law: tuple[float, float]) -> float:
+    """The threshold of `find_bursts`, for use inside kernels; `law` is from `quantiles`."""
+    missing = 0
+    for power in powers:
+        missing += not power > 0
+    rank = min(missing + int(_QUIET_QUANTILE * (len(powers) - missing)), len(powers) - 1)
+    return float(law[1] * ranked(powers, rank) / law[0])
+
+
+@kernel("f8(c8[:, :, :], c8[::1], f8[::1], c8[::1])", writes=["powers", "means"])
+def weighted_mean(windows: Array, dc: Array, powers: Array, means: Array) -> float:
+    """Each antenna's mean over windows (L, n, width), of which the quiet ones count most.
+
+    `powers` gets each window's power about `dc`, whose inverse is its weight. Returns the variance
+    of a mean. Zeros mark missing samples.
+    """
     antennas, count, width = windows.shape
-    powers, sums = np.zeros(count), np.empty(antennas, np.complex128)
-    means, weights = np.zeros(antennas, np.complex128), 1e-300
+    sums, totals = np.empty(antennas, np.complex128), np.zeros(antennas, np.complex128)
+    weights = 1e-300
     for n in range(count):
         power = 0.0
         for r in range(antennas):
@@ -93,45 +109,83 @@ def _levels(windows: Array, dc: Array) -> tuple[Array, Array]:
                 total += value
                 power += float(rest.real * rest.real + rest.imag * rest.imag)
             sums[r] = total
-        powers[n] = power / (antennas * width)
+        powers[n] = power = power / (antennas * width)
         if power > 0:
             weights += width / power
             for r in range(antennas):
-                means[r] += sums[r] * (1 / power)
-    offsets = np.empty(antennas, np.complex64)
+                totals[r] += sums[r] * (1 / power)
     for r in range(antennas):
-        offsets[r] = means[r] * (1 / weights)
-    return powers, offsets
+        means[r] = totals[r] * (1 / weights)
+    return 1 / weights
 
 
-def dc_offset(windows: Array) -> Array:
-    """Each antenna's mean over windows (L, n, width), of which the quiet ones count most."""
-    return _levels(windows, np.zeros(len(windows), np.complex64))[1]
+def dc_offset(windows: Array, guess: Array) -> Array:
+    """That mean. A good `guess` lets it tell the quiet windows under a strong DC."""
+    means = np.empty_like(guess)
+    weighted_mean(windows, guess, np.empty(windows.shape[1]), means)
+    return means
 
 
-def _is_uneven(matrix: Array, snapshots: int) -> bool:
-    spread = len(matrix) * np.vdot(matrix, matrix).real / np.trace(matrix).real ** 2 - 1
-    return bool(spread > _UNEVEN + _UNEVEN_BY_CHANCE * len(matrix) / snapshots)
+@functools.lru_cache
+def survey_law(antennas: int, count: int, width: int) -> tuple[float, float]:
+    """The `quantiles` of the runs into which a survey cuts windows of this shape."""
+    return quantiles(antennas * width * run_length(count, width, -(-RUN_VALUES // antennas)))
 
 
-def survey(windows: Array) -> Survey:
-    """Examine finite complex64 samples without signal, (L, n, width); zeros are missing ones."""
+@kernel("UniTuple(f8, 5)(c8[:, :, :], c8[::1], UniTuple(f8, 2))")
+def survey_kernel(windows: Array, dc: Array, law: tuple[float, float]) -> tuple[float, ...]:
+    """The fields of `Survey`, then the power between bursts, steady sources included."""
     antennas, count, width = windows.shape
-    dc, length = dc_offset(windows), run_length(count, width, -(-RUN_VALUES // antennas))
-    each = _levels(windows, dc)[0]
-    powers = each.reshape(-1, length).mean(axis=1)
-    if not (live := np.count_nonzero(powers)):
-        return Survey(0.0)
-    bursts = find_bursts(powers, antennas * length * width)
-    between = np.repeat(~bursts, length) & (each > 0)
-    snapshots, mean = max(np.count_nonzero(between), 1) * width, float(powers.sum() / live)
-    matrix = loaded(weighted_scatter(windows, dc, between / snapshots))
-    noise, even = float(matrix.trace().real) / antennas, not _is_uneven(matrix, snapshots)
+    length = run_length(count, width, -(-RUN_VALUES // antennas))
+    each, powers = np.empty(count), np.zeros(count // length)
+    x = np.empty(antennas, np.complex64)
+    weighted_mean(windows, dc, each, x)
+    for n in range(count):
+        powers[n // length] += each[n] / length
+    threshold, mean, live, bursts = burst_threshold(powers, law), 0.0, 0, 0
+    for power in powers:
+        mean, live, bursts = mean + power, live + (power > 0), bursts + (power > threshold)
+    if not live:
+        return 0.0, 0.0, 0.0, 1.0, 0.0
+    matrix, snapshots = np.zeros((antennas, antennas), np.complex128), 0
+    for n in range(count):
+        for i in range(width if each[n] > 0 and powers[n // length] <= threshold else 0):
+            snapshots += 1
+            for r in range(antennas):
+                x[r] = windows[r, n, i] - dc[r]
+                for s in range(r + 1):
+                    matrix[r, s] += np.complex128(x[r]) * x[s].conjugate()
+    snapshots, floor, squares, correlations = max(snapshots, 1), 0.0, 0.0, 0.0
+    for r in range(antennas):
+        matrix[r, r] = own = matrix[r, r].real / snapshots * (1 + LOADING) + LEAST_POWER
+        floor, squares = floor + own / antennas, squares + own * own
+        for s in range(r):
+            matrix[r, s] *= 1 / snapshots
+            matrix[s, r] = matrix[r, s].conjugate()
+            square = 2 * (matrix[r, s].real ** 2 + matrix[r, s].imag ** 2)
+            squares += square
+            correlations += square / (own * matrix[s, s].real)
+    uneven, mean = _UNEVEN + _UNEVEN_BY_CHANCE * antennas / snapshots, mean / live
     # Unequal gains make the eigenvalues unequal too, but leave the antennas uncorrelated.
-    scales = matrix.diagonal().real ** -0.5
-    if _is_uneven(matrix * np.outer(scales, scales), snapshots):
-        noise = float(np.linalg.eigvalsh(matrix)[: antennas // 2].mean())
-        return Survey(max(noise, 0.0), mean - noise, 1.0, False)
-    if not bursts.any():
-        return Survey(noise, white=even)
-    return Survey(noise, mean - noise, float(bursts.sum() / live), False)
+    if correlations / antennas > uneven:
+        values, noise = diagonalise(matrix, np.empty_like(matrix)), 0.0
+        for rank in range(antennas // 2):
+            noise += ranked(values, rank) / (antennas // 2)
+        return max(noise, 0.0), mean - noise, 1.0, 0.0, floor
+    if bursts:
+        return floor, mean - floor, bursts / live, 0.0, floor
+    return floor, 0.0, 0.0, 0.0 if squares / (antennas * floor * floor) - 1 > uneven else 1.0, floor
+
+
+def survey(windows: Array, dc: Array) -> Survey:
+    """Examine finite complex64 samples without signal, (L, n, width); zeros are missing ones.
+
+    `dc` is a guess at each antenna's.
+    """
+    found = survey_kernel(windows, dc_offset(windows, dc), survey_law(*windows.shape))
+    return Survey(*found[:3], white=bool(found[3]))
+
+
+def without_dc(samples: Array, dc: Array) -> Array:
+    """Samples (L, ...) less each antenna's `dc`. Zeros mark missing samples, and stay."""
+    return samples - dc.reshape(-1, *[1] * (samples.ndim - 1)) * (samples != 0)

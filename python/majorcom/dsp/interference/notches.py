@@ -3,6 +3,7 @@
 import math
 
 from majorcom._kernels.arrays import Array
+from majorcom.dsp.interference.bursts import without_dc
 from majorcom.dsp.interference.carrier import Notch, find_carrier
 from majorcom.profile import Profile
 
@@ -31,10 +32,10 @@ class NotchBank:
             rows = notch.process(rows)
         return rows
 
-    def find(self, early: Array, late: Array) -> float | None:
-        """A carrier, in radians a sample, that two probes (L_C, n) of the output both hold."""
-        frequency = find_carrier(late) if len(self) < _MAX_NOTCHES else None
-        before = None if frequency is None else find_carrier(early)
+    def find(self, early: Array, late: Array, dc: Array) -> float | None:
+        """A carrier, in radians a sample, that two probes (L_C, n) of the output hold beside `dc`."""
+        frequency = find_carrier(without_dc(late, dc)) if len(self) < _MAX_NOTCHES else None
+        before = None if frequency is None else find_carrier(without_dc(early, dc))
         if frequency is None or before is None:
             return None
         return frequency if abs(math.remainder(frequency - before, math.tau)) < _SAME_LINE else None

@@ -13,9 +13,9 @@ import numpy as np
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
 
-_LOADING = 1e-8
+LOADING = 1e-8
 """Of each antenna's power: bounds a null's depth, and keeps a noiseless covariance invertible."""
-_LEAST_POWER, _LEAST_ENERGY = 1e-60, 1e-36
+LEAST_POWER, _LEAST_ENERGY = 1e-60, 1e-36
 """Stand for a silent antenna, in double and in single precision."""
 _RUN_SNAPSHOTS = 64
 """For each antenna. A covariance from so many costs under 0.1 dB."""
@@ -24,13 +24,9 @@ _RUN_SNAPSHOTS = 64
 def covariance(snapshots: Array) -> Array:
     """The mean of x x^H, shape (..., L, L), of snapshots (..., L, n); always positive definite."""
     snapshots = np.asarray(snapshots, np.complex128)
-    return loaded(snapshots @ snapshots.conj().swapaxes(-1, -2) / max(snapshots.shape[-1], 1))
-
-
-def loaded(covariances: Array) -> Array:
-    """With just enough added to the diagonal to be positive definite."""
-    identity = np.eye(covariances.shape[-1])
-    return covariances * (1 + _LOADING * identity) + _LEAST_POWER * identity
+    matrices = snapshots @ snapshots.conj().swapaxes(-1, -2) / max(snapshots.shape[-1], 1)
+    identity = np.eye(matrices.shape[-1])
+    return matrices * (1 + LOADING * identity) + LEAST_POWER * identity
 
 
 def whitener(covariances: Array, noise: float) -> Array:
@@ -46,15 +42,27 @@ def whitener(covariances: Array, noise: float) -> Array:
     return (directions * gains[..., None, :]) @ directions.conj().swapaxes(-1, -2)
 
 
+@kernel("i8(i8, i8, i8)")
 def run_length(count: int, width: int, least: int) -> int:
     """How many of `count` windows of `width` samples make equal runs of `least` samples or more."""
-    return next((k for k in range(-(-least // width), count) if count % k == 0), count)
+    length = min(-(-least // width), count)
+    while count % length:
+        length += 1
+    return length
 
 
-@kernel("f8[::1](c8[:, :, ::1], c8[::1], i8, c8[:, :, ::1])", writes=["out"])
-def _whiten_runs(windows: Array, dc: Array, length: int, out: Array) -> Array:
-    """Gram-Schmidt on the antennas' rows: whitening by the covariance's Cholesky factor."""
+@kernel("f8[::1](c8[:, :, ::1], c8[::1], c8[:, :, ::1])", writes=["out"])
+def whiten_runs(windows: Array, dc: Array, out: Array) -> Array:
+    """Whitens each short run of windows (L, n, width), less each antenna's `dc`, into `out`.
+
+    Every direction of every run then has unit power, so no source outweighs the others however
+    strong or brief it is. A pulse within the window still stands out from the rest of it, in the
+    result: the energy at each place of the window. Zeros mark missing samples, and stay.
+
+    Gram-Schmidt on the antennas' rows is whitening by the covariance's Cholesky factor.
+    """
     antennas, count, width = windows.shape
+    length = run_length(count, width, _RUN_SNAPSHOTS * antennas)
     size = length * width
     real, imaginary = np.empty((antennas, size), np.float32), np.empty((antennas, size), np.float32)
     energy = np.zeros(width)
@@ -65,7 +73,7 @@ def _whiten_runs(windows: Array, dc: Array, length: int, out: Array) -> Array:
             for n in range(length):
                 row, at = windows[r, first + n], np.uint64(n * width)
                 for i in range(width):
-                    live = np.float32(row[i].real != 0 or row[i].imag != 0)
+                    live = np.float32((row[i].real != 0) | (row[i].imag != 0))
                     x[at + np.uint64(i)] = row[i].real - live * dc[r].real
                     y[at + np.uint64(i)] = row[i].imag - live * dc[r].imag
             for i in range(size):
@@ -83,7 +91,7 @@ def _whiten_runs(windows: Array, dc: Array, length: int, out: Array) -> Array:
             after = np.float32(0)
             for i in range(size):
                 after += x[i] * x[i] + y[i] * y[i]
-            scale = np.float32((size / (after + _LOADING * before + _LEAST_ENERGY)) ** 0.5)
+            scale = np.float32((size / (after + LOADING * before + _LEAST_ENERGY)) ** 0.5)
             for i in range(size):
                 x[i] *= scale
                 y[i] *= scale
@@ -94,36 +102,3 @@ def _whiten_runs(windows: Array, dc: Array, length: int, out: Array) -> Array:
                     row[i] = complex(a, b)
                     energy[i] += a * a + b * b
     return energy
-
-
-def whiten_runs(windows: Array, dc: Array | None = None) -> tuple[Array, Array]:
-    """Windows (L, n, width) less each antenna's `dc`, each short run whitened by its covariance.
-
-    Every direction of every run then has unit power, so no source outweighs the others however
-    strong or brief it is. A pulse within the window still stands out from the rest of it, in the
-    second result: the energy at each place of the window. Zeros mark missing samples, and stay.
-    """
-    antennas, count, width = windows.shape
-    windows = np.ascontiguousarray(windows, np.complex64)
-    dc = np.zeros(antennas, np.complex64) if dc is None else dc
-    white, length = np.empty_like(windows), run_length(count, width, _RUN_SNAPSHOTS * antennas)
-    return white, _whiten_runs(windows, dc, length, white)
-
-
-@kernel("c16[:, ::1](c8[:, :, :], c8[::1], f8[::1])")
-def weighted_scatter(windows: Array, dc: Array, weights: Array) -> Array:
-    """The sum of weights[n] (x - dc) (x - dc)^H over windows (L, n, width)."""
-    antennas, count, width = windows.shape
-    total = np.zeros((antennas, antennas), np.complex128)
-    x = np.empty(antennas, np.complex128)
-    for n in range(count):
-        for i in range(width if weights[n] else 0):
-            for r in range(antennas):
-                x[r] = windows[r, n, i] - dc[r]
-                weighted = weights[n] * x[r]
-                for s in range(r + 1):
-                    total[r, s] += weighted * x[s].conjugate()
-    for r in range(antennas):
-        for s in range(r):
-            total[s, r] = total[r, s].conjugate()
-    return total

@@ -103,6 +103,7 @@ class ChannelEstimator:
         self._tones = np.arange(profile.tones, dtype=np.int16)[None]
         self._order = np.argsort(schedule.known_times)
         self._last: _Fit | None = None
+        self._known_offsets: Offsets | None = None
         self.offsets = Offsets()
         self.entry_power = 0.0
         self.patterns_hidden = False
@@ -110,6 +111,13 @@ class ChannelEstimator:
         self._fast = False
         self.fading: Fading | None = None
         self.doppler_spread = math.nan
+
+    def forget_channel(self) -> None:
+        """The next frame has passed other weights, which change the channel but not the offsets."""
+        self._known_offsets = self.offsets if self._last or self.fading else self._known_offsets
+        self._last, self._fast, self.fading, self.doppler_spread = None, False, None, math.nan
+        if self._tracker:
+            self._tracker = FadingTracker(self._schedule, self._nu)
 
     def process(
         self, amplitudes: Array, number: int, header_byte: int, sco: float
@@ -161,6 +169,9 @@ class ChannelEstimator:
         """The best channel that is fixed over the frame."""
         new_basis = number % _SUBSPACE_UPDATE_FRAMES == 0
         fit = self._track(pilots, self._last, new_basis) if self._last else None
+        known, self._known_offsets = self._known_offsets, None
+        if known is not None:
+            fit = self._settle(pilots, known, _REFIT_PASSES)
         if fit is None or fit.noise > _LOST_NOISE + _LOST_SHARE * pilots.signal:
             fresh = self._acquire(pilots, sco, reach)
             fit = fresh if fit is None or fresh.noise < fit.noise else fit
@@ -206,8 +217,12 @@ class ChannelEstimator:
             sco,
             reach,
         )
+        return self._settle(pilots, offsets, _ACQUIRE_PASSES)
+
+    def _settle(self, pilots: Pilots, offsets: Offsets, passes: int) -> _Fit:
+        """From this frame and a guess at its offsets."""
         fit = self._fit(pilots, offsets, np.zeros(len(pilots.times)))
-        for _ in range(_ACQUIRE_PASSES):
+        for _ in range(passes):
             fit = self._fit(pilots, *self._align(pilots, fit.offsets, fit.channel))
         return fit
 

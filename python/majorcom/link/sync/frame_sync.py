@@ -17,13 +17,13 @@ from majorcom.link.sync import frame_search
 from majorcom.link.sync.burst_nulling import null_bursts, restore
 from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_recovery import PulseBlock
-from majorcom.link.sync.tone_whitening import levelled, whiten_blindly, whiten_tones
+from majorcom.link.sync.tone_whitening import ToneWhitener, levelled
 
 _OVERSHADOWED, _CONTESTED = 1.8, 0.6
 """Another link in our gate with this many times our power is better cancelled than borne. Once
 that has worked, it must fall to the second figure before it is borne again."""
-_FEW_BLANKED, _SPARED = 0.03, 0.3
-"""Any code spares the first share of a frame's pulses, and each the second share of its parity.
+_SPARED = 0.3
+"""The pilots and the header spare this share of their pulses, and a code this share of its parity.
 Only past these are bursts nulled one by one, which is slow."""
 _LEAST_KNOWN = 0.15
 """Of the known pulses. With fewer outside the bursts, no channel can be estimated."""
@@ -108,8 +108,9 @@ class FrameSync:
         self._calm = math.inf
         """How many pulses have come since the last interference."""
         self._block_pulses = block_pulses(schedule.profile)
+        self._pulse_shape = schedule.profile.tones, schedule.profile.rx_antennas
         self._noises: deque[float] = deque(maxlen=self._span // self._block_pulses + 2)
-        self._weights: Array | None = None
+        self._whitener = ToneWhitener(self._span, *self._pulse_shape)
         self.found = 0
         self.locked = self.contested = False
 
@@ -124,7 +125,7 @@ class FrameSync:
         self._blocks.append(block.amplitudes)
         self._held += len(block.amplitudes)
         self._unsearched += len(block.amplitudes)
-        self._calm = 0 if block.disturbed else self._calm + len(block.amplitudes)
+        self._calm = block.calm if block.disturbed else self._calm + len(block.amplitudes)
         frames: list[Frame] = []
         while True:
             if self._place is None and not (
@@ -159,7 +160,8 @@ class FrameSync:
         views = [pulses]
         if self._calm < len(pulses):
             # Bursts are better blanked, and steady sources nulled.
-            views = [levelled(pulses), levelled(whiten_blindly(pulses))]
+            nulled = ToneWhitener(len(pulses), *self._pulse_shape).process_blindly(pulses)
+            views = [levelled(pulses), levelled(nulled)]
         evidence = [frame_search.tone_evidence(view) for view in views]
         straight = max(frame_search.locate(self._schedule, each) for each in evidence)
         swapped = (0.0, 0)
@@ -187,7 +189,11 @@ class FrameSync:
             pulses = _mirror(pulses)
         # With less than half a frame there is nothing to decode, and too little to judge the lock.
         judged = self._heard(pulses) > 0.5
-        pulses, nulled = self._whiten(number, pulses) if judged else (pulses, None)
+        raw = pulses
+        pulses, swamped = self._whiten(number, raw) if judged else (raw, None)
+        nulled = None
+        if swamped is not None and np.count_nonzero(swamped) > _SPARED * self._span:
+            nulled = self._null(raw, swamped)
         evidence = self._evidence(pulses, nulled)
         found = judged and self._is_ours(number, pulses, evidence)
         if judged and not found and self._proven <= 0:
@@ -205,12 +211,25 @@ class FrameSync:
             return []
         self.found, self.locked = self.found + 1, True
         frames = self._estimate(pulses, number, evidence, self._arrival(missing + len(held)))
-        return frames if nulled is None else [self._restored(frame, nulled) for frame in frames]
+        if swamped is None or not frames or not self._needs_nulls(frames[0].header, swamped):
+            return frames
+        return [self._restored(frames[0], self._null(raw, swamped) if nulled is None else nulled)]
 
     def _heard(self, pulses: Array) -> float:
         """The share of the known pulses that are neither missing nor blanked."""
         times = self._schedule.known_times
         return np.count_nonzero(pulses[times, 0].any(axis=1)) / len(times)
+
+    def _needs_nulls(self, header: Header, swamped: Array) -> bool:
+        """Nulls uncover only the tones' energies, of which the PSK demapper makes no use."""
+        if header.phase_bits:
+            return False
+        return bool(swamped.mean() > _SPARED * (1 - Fraction(header.code_rate)))
+
+    def _null(self, pulses: Array, swamped: Array) -> Array:
+        nulled = np.zeros_like(pulses)
+        nulled[swamped] = null_bursts(pulses[swamped], self._schedule.profile.tones_per_pulse)
+        return nulled
 
     def _restored(self, frame: Frame, nulled: Array) -> Frame:
         nulled = nulled[self._schedule.data_times]
@@ -220,20 +239,18 @@ class FrameSync:
         return replace(frame, fading=restore(frame.amplitudes, frame.channel, frame.fading, nulled))
 
     def _whiten(self, number: int, pulses: Array) -> tuple[Array, Array | None]:
-        """The frame with white noise and its bursts blanked, and what nulls uncover under those."""
-        schedule, weights, nulled = self._schedule, None, None
+        """The frame with white noise and its bursts blanked, and those if nulls could help them."""
+        schedule, before, swamped = self._schedule, self._whitener.weights, None
         if self._calm < self._held:
             pilots = (schedule.pilot_times, schedule.pilot_tones[number])
             noise = min(self._noises) / schedule.profile.pulse_samples
-            weights, white, swamped, _ = whiten_tones(pulses, pilots, noise, self._weights)
-            if swamped.mean() > _FEW_BLANKED and schedule.profile.rx_antennas > 1:
-                nulled = np.zeros_like(white)
-                nulled[swamped] = null_bursts(pulses[swamped], schedule.profile.tones_per_pulse)
-            white[swamped] = 0
-            pulses = white
-        if weights is not self._weights:
-            self._weights, self._estimator = weights, ChannelEstimator(schedule)
-        return pulses, nulled
+            pulses, swamped = self._whitener.process(pulses, pilots, noise)
+            pulses[swamped] = 0
+        else:
+            self._whitener.rest()
+        if self._whitener.weights is not before:
+            self._estimator.forget_channel()
+        return pulses, swamped if schedule.profile.rx_antennas > 1 else None
 
     def _evidence(self, pulses: Array, nulled: Array | None) -> Array:
         times = self._schedule.known_times

@@ -1,6 +1,7 @@
 """Pulse acquisition: finds a train of pulses in noise from its energy alone.
 
-Model: white noise of unknown level, plus a pulse of L_T samples in every interval. |x|^2 is folded
+Model: DC and white noise of unknown levels, plus a pulse of L_T samples in every interval. The DC
+is the mean of the quietest part of the interval. |x - DC|^2 is folded
 at the pulse interval, and the best pulse-long gate is compared with the rest of the interval. For
 noise alone that ratio is near normal, with mean 1 and a variance that the sample counts give. This
 is the energy detector of H. Urkowitz, "Energy detection of unknown deterministic signals", Proc.
@@ -23,7 +24,7 @@ from majorcom._kernels.arrays import Array, Samples
 from majorcom._kernels.jit import kernel
 from majorcom._kernels.simd import WIDTH, any_greater, load, splat
 from majorcom.dsp.hough import hough_line
-from majorcom.dsp.interference.bursts import RUN_VALUES, Survey, survey
+from majorcom.dsp.interference.bursts import RUN_VALUES, Survey, dc_offset, survey
 from majorcom.dsp.interference.spatial import whiten_runs
 from majorcom.link.sync.pulse_gate import Gate
 from majorcom.link.sync.search_window import (
@@ -49,15 +50,20 @@ _MAX_SCO_STEPS = 64
 """To each side of zero; where more would be needed, the pulses are long and forgiving."""
 
 
-@kernel("void(f4[:, :, :, ::1], f8[:, ::1])", writes=["totals"])
-def _fold_energy(pairs: Array, totals: Array) -> None:
-    """Sum |x|^2 over the middle axes of complex samples, which are given as float pairs."""
+@kernel("void(f4[:, :, :, ::1], c8[::1], f8[:, ::1])", writes=["totals"])
+def _fold_energy(pairs: Array, dc: Array, totals: Array) -> None:
+    """Sum |x - dc|^2 over the middle axes of complex samples, which are given as float pairs."""
+    offsets = np.empty(pairs.shape[3], np.float32)
     for part in range(len(pairs)):
         sums = np.zeros(pairs.shape[3], np.float32)
         for i in range(pairs.shape[1]):
+            for k in range(totals.shape[1]):
+                offsets[2 * k], offsets[2 * k + 1] = dc[i].real, dc[i].imag
             for j in range(pairs.shape[2]):
                 for k in range(len(sums)):
-                    sums[k] += pairs[part, i, j, k] * pairs[part, i, j, k]
+                    value = pairs[part, i, j, k]
+                    rest = value - offsets[k] * np.float32(value != 0)
+                    sums[k] += rest * rest
         for k in range(totals.shape[1]):
             totals[part, k] = np.float64(sums[2 * k]) + sums[2 * k + 1]
 
@@ -80,14 +86,14 @@ def zero_absurd(samples: Array) -> None:
         samples[~(np.abs(samples) < _ABSURD)] = 0
 
 
-def _energy_profiles(slices: Array) -> Array:
-    """|x|^2 summed over the middle axes. Samples that are NaN or absurd are zeroed in place."""
+def _energy_profiles(slices: Array, dc: Array) -> Array:
+    """|x - dc|^2 summed over the middle axes. Samples that are NaN or absurd are zeroed in place."""
     totals = np.empty((len(slices), slices.shape[3]))
-    _fold_energy(slices.view(np.float32), totals)
+    _fold_energy(slices.view(np.float32), dc, totals)
     if not totals.max() < 1e30:
         for part in np.flatnonzero(~(totals.max(axis=1) < 1e30)):
             zero_absurd(slices[part])
-        _fold_energy(slices.view(np.float32), totals)
+        _fold_energy(slices.view(np.float32), dc, totals)
     return totals
 
 
@@ -102,6 +108,8 @@ class PulseTrain:
         pulses: some of them without DC, shape (L_C, n, L_T).
         interference: what lay between them.
         excess: the share by which their power exceeds that between them.
+        dc: each antenna's.
+        power: of a sample without that, in the quietest of its windows.
     """
 
     start: float
@@ -110,6 +118,8 @@ class PulseTrain:
     pulses: Array
     interference: Survey
     excess: float
+    dc: Array
+    power: float
 
 
 class _Window(NamedTuple):
@@ -134,6 +144,7 @@ class PulseSearch:
     Attributes:
         idle: it is skipping missing samples.
         changed: the power has changed within the last windows, as it does when a carrier comes.
+        dc: each antenna's.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -154,6 +165,7 @@ class PulseSearch:
         self._power, self._steady_windows, self.changed = 0.0, 0, True
         self._surveyed_power, self._unsurveyed = 0.0, 0
         self.idle = False
+        self.dc = np.zeros(profile.rx_antennas, np.complex64)
 
     @property
     def wanted(self) -> int:
@@ -219,11 +231,16 @@ class PulseSearch:
 
     def _close_window(self) -> None:
         intervals = self._current.reshape(*self._shape[:2], -1, self._profile.interval_samples)
-        white, energy = intervals, _energy_profiles(intervals)
-        self._compare_power(power := float(energy.sum()))
-        interference, inflation = self._latest_survey(intervals, energy, power), 1.0
+        white, energy, inflation = intervals, _energy_profiles(intervals, self.dc), 1.0
+        if self._as_before(float(energy.sum())):
+            interference = self.interference
+        else:
+            energy, interference = self._survey_anew(intervals, energy)
+        self._compare_power(float(energy.sum()))
         if not interference.white:
-            white, energy = map(np.array, zip(*map(whiten_runs, intervals), strict=True))
+            white = np.empty_like(intervals)
+            for part, raw in enumerate(intervals):
+                energy[part] = whiten_runs(raw, self.dc, white[part])
             inflation = self._inflation(energy)
             # Only now does it show which stretch is free of pulses.
             interference = self._survey(intervals, energy)._replace(white=False)
@@ -242,24 +259,38 @@ class PulseSearch:
             self._power, self._steady_windows = power, 0
         self.changed = self._steady_windows <= _SETTLING_WINDOWS
 
-    def _latest_survey(self, intervals: Array, energy: Array, power: float) -> Survey:
-        """That of the window before, while its noise was white and the power stays the same."""
+    def _as_before(self, power: float) -> bool:
+        """Whether the last survey still holds: its noise was white, and the power is the same."""
         self._unsurveyed += 1
         same = abs(power - self._surveyed_power) < HARMLESS * power
-        if same and self._windows and self.interference.white and self._unsurveyed < _SURVEY_EVERY:
-            return self.interference
-        self._surveyed_power, self._unsurveyed = power, 0
-        return self._survey(intervals, energy)
+        recent = bool(self._windows) and self._unsurveyed < _SURVEY_EVERY
+        return same and recent and self.interference.white
+
+    def _survey_anew(self, intervals: Array, energy: Array) -> tuple[Array, Survey]:
+        """The energy about the DC that the window has, and its survey."""
+        # A wrong DC can hide which stretch is the quietest, so a new one is checked once more.
+        for _ in range(2):
+            gaps, floor, _ = self._gaps(intervals, energy)
+            dc = dc_offset(gaps, self.dc)
+            if np.vdot(dc - self.dc, dc - self.dc).real <= HARMLESS * floor * len(dc):
+                break
+            self.dc, energy = dc, _energy_profiles(intervals, dc)
+        self._surveyed_power, self._unsurveyed = float(energy.sum()), 0
+        return energy, self._survey(intervals, energy)
+
+    def _gaps(self, intervals: Array, energy: Array) -> tuple[Array, float, float]:
+        """The interval's quietest stretch, (L_C, n, width), its power, and the loudest one's."""
+        antennas, quiet = self._shape[1], self._quiet
+        taps = np.full(quiet, 1 / (quiet * antennas * self._pulses))
+        sums = np.convolve(energy.sum(axis=0), taps, "valid")
+        width, at = min(quiet, -(-RUN_VALUES // antennas)), sums.argmin()
+        stretch = intervals[..., at + (quiet - width) // 2 :][..., :width]
+        return stretch.swapaxes(0, 1).reshape(antennas, -1, width), sums[at], sums.max()
 
     def _survey(self, intervals: Array, energy: Array) -> Survey:
-        """Of the quietest stretch of the interval, where no train has its pulses."""
-        antennas, quiet = self._shape[1], self._quiet
-        sums = np.convolve(energy.sum(axis=0), np.full(quiet, 1 / quiet), "valid")
-        if sums.min() <= HARMLESS * sums.max():
-            return Survey(float(sums.min()) / (antennas * self._pulses))
-        width = min(quiet, -(-RUN_VALUES // antennas))
-        stretch = intervals[..., sums.argmin() + (quiet - width) // 2 :][..., :width]
-        return survey(stretch.swapaxes(0, 1).reshape(antennas, -1, width))
+        """Of the stretch of the interval where no train has its pulses."""
+        gaps, floor, peak = self._gaps(intervals, energy)
+        return Survey(float(floor)) if floor <= HARMLESS * peak else survey(gaps, self.dc)
 
     def _inflation(self, energy: Array) -> float:
         """How many times more a gate's energy scatters than in white noise, as at bursts' edges."""
@@ -307,7 +338,9 @@ class PulseSearch:
         start = middle - sco * (pulses - span / 2 + 1) - interval
         worst = max((window.interference for window in self._windows), key=lambda s: not s.white)
         gated = self._gated(middle, sco * times)
-        return PulseTrain(start, sco, pulses - self._pulses, gated, worst, self._excess(energy))
+        excess = self._excess(energy)
+        power = min(w.energy.sum() for w in self._windows[-count:]) / math.prod(self._shape)
+        return PulseTrain(start, sco, pulses - self._pulses, gated, worst, excess, self.dc, power)
 
     def _gated(self, middle: int, shifts: Array) -> Array:
         """The last slices' pulses, a slice for each of `shifts`; its last gate may wrap around."""

@@ -23,6 +23,7 @@ from majorcom._kernels.simd import (
     scratch,
     splat,
     store,
+    where_greater,
 )
 from majorcom.profile import Profile
 
@@ -68,6 +69,11 @@ class Gate:
         """As the kernels take them."""
         return self.length, self.guard, self.quiet, self.quiet_lead
 
+    @property
+    def lead(self) -> int:
+        """Where the first guard begins in a window of `sums`."""
+        return -self.width % (WIDTH // 2)
+
     def sums(self, antennas: int) -> Array:
         """Room for `scan`: each antenna's unfinished window, and sums of windows and of squares.
 
@@ -77,25 +83,24 @@ class Gate:
         vectors = -(-2 * self.width // WIDTH) + -(-2 * self.quiet // WIDTH)
         return scratch((antennas, 3, vectors * WIDTH))
 
-    def powers(self, profile: Array) -> tuple[Array, float]:
-        """The mean power of a pulse-long gate at each shift within the guards, and the floor.
 
-        `profile` is the power of each sample of the window: the `width`, then the quiet stretch.
-        """
-        gates = np.empty(2 * self.guard + 1)
-        return gates, _gate_powers(profile, self.length, self.guard, gates)
+@kernel(f"UniTuple(f8, 2)(f8[::1], {SIZES}, f8[::1])", writes=["gates"])
+def gate_powers(profile: Array, sizes: Sizes, gates: Array) -> tuple[float, float]:
+    """The floor and the best gate's power, from the power at each place of a window.
 
-
-@kernel("f8(f8[::1], i8, i8, f8[::1])", writes=["gates"])
-def _gate_powers(profile: Array, length: int, guard: int, gates: Array) -> float:
-    width, running = length + 2 * guard, np.zeros(len(profile) + 1)
-    for i in range(len(profile)):
-        running[i + 1] = running[i] + profile[i]
+    `gates` gets the mean power of a pulse-long gate at each shift within the guards.
+    """
+    length, guard, count, _ = sizes
+    width, peak = length + 2 * guard, 0.0
+    lead, running = padded(2 * width) // 2 - width, np.zeros(width + count + 1)
+    for i in range(width + count):
+        running[i + 1] = running[i] + profile[lead + i]
     for i in range(len(gates)):
         gates[i] = (running[length + i] - running[i]) / length
-    quiet = (running[-1] - running[width]) / (len(profile) - width)
+        peak = max(peak, gates[i])
+    quiet = (running[-1] - running[width]) / count
     beside = min(running[guard], running[width] - running[width - guard]) / guard
-    return beside if quiet > _OCCUPIED * beside else quiet
+    return beside if quiet > _OCCUPIED * beside else quiet, peak
 
 
 @inline
@@ -129,7 +134,7 @@ def _energy(address: int, count: int) -> Any:
 
 @kernel(
     f"i8(i8[::1], i8, i8, i8[::1], {SIZES}, i8, f4[:, :, :, ::1], f4[:, :, ::1], i8[:, :, ::1], "
-    "f4[:, :, ::1], i8)",
+    "f4[:, :, ::1], c8[::1])",
     writes=["sums", "amplitudes", "kept"],
 )
 def scan(
@@ -143,7 +148,7 @@ def scan(
     sums: Array,
     amplitudes: Array,
     kept: Array,
-    keep: int,
+    dc: Array,
 ) -> int:
     """Filter the pulses at the rising samples `starts`, and look around every `stride`th.
 
@@ -153,20 +158,24 @@ def scan(
     Args:
         rows: each antenna's address of `count` samples, from the sample `origin` on.
         amplitudes: complex64 seen as int64, shape (pulses, M, L_C).
-        kept: the first `keep` pulses with guards and quiet stretch, complex64 seen as floats,
-            shape (L_C, keep, width + quiet). Only the looks have their surroundings.
+        kept: the windows of the first looks, complex64 seen as floats, shape (L_C, looks, window).
+        dc: each antenna's, which the sums of squares leave out.
     """
-    length, guard, quiet, quiet_lead = sizes
+    length, guard, _, quiet_lead = sizes
     width, antennas, floats = 2 * (length + 2 * guard), len(rows), sums.shape[2]
     near, ahead = padded(width), 2 * _AHEAD * (starts[1] - starts[0])
     lead = near - 2 * (length + guard)
     tones = aligned((antennas + 1, len(taps) * WIDTH))
     pairs, windows = tones.view(np.int64), np.empty(antennas + 1, np.int64)
-    looks, turn = 0, stride - 1
+    offsets, zero = aligned((antennas, WIDTH)), splat(0)
+    for r in range(antennas):
+        for i in range(0, WIDTH, 2):
+            offsets[r, i], offsets[r, i + 1] = dc[r].real, dc[r].imag
+    looks, turn, slot = 0, stride - 1, -1
     for n in range(len(starts)):
         turn = turn + 1 if turn + 1 < stride else 0
         first, look = 2 * (starts[n] - origin) - lead, turn == 0
-        to_quiet = lead - 2 * quiet_lead
+        to_quiet, slot = lead - 2 * quiet_lead, slot + look
         if first + near <= 0:
             continue
         whole = first + min(to_quiet, 0) >= 0 and first + near <= 2 * count
@@ -205,19 +214,12 @@ def scan(
                     amplitudes[n, m, r] = pairs[r, m]
                 for i in range(0, floats * look, WIDTH):
                     values = load(window, i if i < near else i - near + to_quiet)
-                    store(sums, (r, 2, i), load(sums, (r, 2, i)) + values * values)
+                    rest = where_greater(values * values, zero, values - load(offsets, r), zero)
+                    store(sums, (r, 2, i), load(sums, (r, 2, i)) + rest * rest)
                     if i >= near:
                         store(sums, (r, 1, i), load(sums, (r, 1, i)) + values)
-                if n < keep:
-                    margin, window = (
-                        2 * guard * (not look),
-                        _floats(windows[r] + 4 * (near - width)),
-                    )
-                    for i in range(np.uint64(margin), np.uint64(width - margin)):
-                        kept[r, n, i] = window[i]
-                    window = _floats(windows[r] + 4 * to_quiet)
-                    for i in range(2 * quiet * look):
-                        kept[r, n, np.uint64(width + i)] = window[i]
+                    if slot < kept.shape[1]:
+                        store(kept, (r, slot, i), values)
         for r in range(0 if whole else antennas):
             for i in range(0, floats, WIDTH):
                 store(sums, (r, 0, i), splat(0))
@@ -228,22 +230,18 @@ def scan(
 def summarise(
     sums: Array, sizes: Sizes, looks: int, gates: Array, means: Array
 ) -> tuple[float, float]:
-    """Means over the looks: the floor and the best gate's power, with `gates` as in `Gate.powers`.
+    """The `gate_powers` of the mean over the looks.
 
     `means` gets each antenna's sample in the quiet stretch.
     """
     length, guard, quiet, _ = sizes
-    width = length + 2 * guard
-    profile, first = np.zeros(width + quiet), padded(2 * width) - 2 * width
+    profile, first = np.zeros(sums.shape[2] // 2), padded(2 * (length + 2 * guard)) // 2
     for r in range(len(sums)):
+        for i in range(len(profile)):
+            profile[i] += (np.float64(sums[r, 2, 2 * i]) + sums[r, 2, 2 * i + 1]) / looks
         means[r] = 0
-        for i in range(width + quiet):
-            real, imag = np.uint64(first + 2 * i), np.uint64(first + 2 * i + 1)
-            profile[i] += (np.float64(sums[r, 2, real]) + sums[r, 2, imag]) / looks
-            if i >= width:
-                mean = complex(sums[r, 1, real], sums[r, 1, imag])
-                means[r] += mean * (len(sums) / (looks * quiet))
-    floor, peak = _gate_powers(profile, length, guard, gates), 0.0
-    for power in gates:
-        peak = max(peak, power)
+        for i in range(first, first + quiet):
+            mean = complex(sums[r, 1, 2 * i], sums[r, 1, 2 * i + 1])
+            means[r] += mean * (len(sums) / (looks * quiet))
+    floor, peak = gate_powers(profile, sizes, gates)
     return floor, peak

@@ -10,8 +10,12 @@ standard deviations, against that of the recent pulses, c0:
 
 E. S. Page, "Continuous inspection schemes", Biometrika 41, 1954.
 
-A block whose power leaps is not trusted, and makes the tracker wary: it then keeps every pulse's
-window and takes the energy after whitening across the antennas, until the gaps stay white.
+The energies are taken about each antenna's DC, which is a running mean of the gaps, so DC costs no
+pass over the samples.
+
+A block whose power leaps is not trusted, and makes the tracker wary until the gaps stay white. It
+then surveys the gaps of every block, and times those that hold interference by their energy after
+whitening across the antennas. So a burst costs only the blocks that it touches.
 """
 
 import math
@@ -20,28 +24,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
-from majorcom.dsp.interference.bursts import Survey, dc_offset, survey
-from majorcom.dsp.interference.spatial import whiten_runs
+from majorcom.dsp.interference.bursts import Survey, survey, survey_law, without_dc
 from majorcom.dsp.tone_filter_bank import ToneBank
 from majorcom.link.sync import timing_loop as loop
 from majorcom.link.sync.pulse_acquisition import HARMLESS, PulseTrain
-from majorcom.link.sync.pulse_gate import Gate, summarise
+from majorcom.link.sync.pulse_gate import Gate
 from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_kalman import SCO, START, advance, timing_state
-from majorcom.link.sync.timing_loop import BLOCK, CUSUM, FLOOR, LOOKS, NOISE, PEAK, POSITION, STRIDE
+from majorcom.link.sync.timing_loop import BLOCK, CUSUM, LOOKS, PEAK, POSITION, STRIDE, WARY
 from majorcom.profile import Profile
 
 _MAX_SILENT_PULSES = 4096
 """Missing samples are coasted through for this long, after which the timing has drifted off."""
 _SPECTRUM_EVERY, _SPECTRUM_PULSES = 24, 32
 """The coarse carrier offset changes slowly: one block in so many gives it this many pulses."""
-_WARY_BLOCKS = 24
-"""Outlasts the pauses of a busy channel. Each return of interference costs a block's timing."""
 
 
 @dataclass(frozen=True)
 class PulseBlock:
-    """Consecutive pulses: a block, or a run of them whose last gives the figures.
+    """Consecutive pulses: a block, or a run of them.
 
     Attributes:
         amplitudes: shape (pulses, M, L_C); exactly zero where no samples were received.
@@ -50,6 +51,7 @@ class PulseBlock:
         sco: coarse; how many samples longer than nominal a pulse interval is.
         end: the sample of the stream at which the pulse after these begins.
         disturbed: there was more than white noise between the pulses.
+        calm: if so, how many of them came after that.
     """
 
     amplitudes: Array
@@ -58,17 +60,19 @@ class PulseBlock:
     sco: float
     end: float = 0.0
     disturbed: bool = False
+    calm: int = 0
 
 
 class PulseTracker:
     """Gates a block of pulses where the blocks before it predict, then corrects the prediction.
 
     It takes a run of blocks at a time: `plan`, then `read` until `ready`, then `close`. Only the
-    last block of a run can be disturbed, silent or lost.
+    last block of a run can be silent or lost.
 
     Attributes:
         lost: the pulses have gone, and this tracker is of no more use.
-        interference: what lay between the latest block's pulses.
+        interference: what lay between the latest run's pulses.
+        dc: each antenna's.
         silent: for how many pulses there have been no samples.
     """
 
@@ -81,28 +85,36 @@ class PulseTracker:
         self._bank = ToneBank(profile, train.pulses)
         self._timing = timing_state(train.start, train.sco, self._pulses, gate.length)
         self._lead_blocks = train.lead_pulses // self._pulses
-        self._dc = np.zeros(profile.rx_antennas, np.complex64)
+        self.dc = train.dc
+        window = self._sums.shape[2] // 2
+        self._room = np.empty((2, profile.rx_antennas * self._pulses * window), np.complex64)
+        counts = (self._pulses, self._pulses // loop.SPARSE)
+        self._laws = np.array([survey_law(profile.rx_antennas, n, gate.quiet) for n in counts])
         looks = self._pulses * profile.rx_antennas
         contrast = train.excess / math.sqrt((1 / gate.length + 1 / gate.quiet) / looks)
         contrast = min(max(contrast, loop.LEAST_CONTRAST), loop.MOST_CONTRAST)
-        self._levels = np.array([train.interference.noise, math.inf, 0, contrast, 0])
-        self._counts = np.array([0, -1, 0, 1, 1], np.int64)
-        self._wary_blocks = 0 if train.interference.white else _WARY_BLOCKS
+        self._noise = noise = train.interference.noise
+        self._levels = np.array([noise, math.inf, noise, contrast, 0])
+        wary = 0 if train.interference.white else loop.WARY_BLOCKS
+        self._counts = np.array([0, -1, 0, 1, 1, wary, 0, 0], np.int64)
         self.interference = train.interference
         self.silent, self.lost = 0, False
 
     def plan(self, most_blocks: int) -> None:
         """Begin a run."""
-        profile, gate, first = self._profile, self._gate, int(self._counts[BLOCK]) + 1
+        profile, first = self._profile, int(self._counts[BLOCK]) + 1
         to_spectrum = _SPECTRUM_EVERY - first % _SPECTRUM_EVERY
-        blocks = 1 if self.wary or self.silent else min(most_blocks, to_spectrum)
-        keep = min(_SPECTRUM_PULSES, self._pulses) if blocks == to_spectrum else 0
-        if self.wary:
-            keep, self._counts[loop.NEXT_STRIDE] = self._pulses, 1
+        blocks = 1 if self.silent else min(most_blocks, to_spectrum)
+        # The looks of a sparse block are the fewest that a block can have.
+        looks = self._pulses // (loop.SPARSE if blocks > 1 else int(self._counts[loop.NEXT_STRIDE]))
+        self._keep = min(_SPECTRUM_PULSES, looks) if blocks == to_spectrum else 0
+        self._was_wary = self.wary
         self._starts = np.empty((blocks, self._pulses), np.int64)
         shape = (blocks, self._pulses, profile.tones, profile.rx_antennas)
         self._amplitudes = np.zeros(shape, np.complex64)
-        self._kept = np.zeros((profile.rx_antennas, keep, gate.width + gate.quiet), np.complex64)
+        self._dcs = np.empty((blocks, profile.rx_antennas), np.complex64)
+        self._dcs[0] = self.dc
+        self._surveys = np.empty((blocks, 4))
         self._first, self._outcome = first, loop.MORE
         loop.begin_block(self._timing, self._interval, self._counts, self._starts[0], self._sums)
 
@@ -114,7 +126,13 @@ class PulseTracker:
     @property
     def wary(self) -> bool:
         """Whether there has been interference lately."""
-        return self._wary_blocks > 0
+        return bool(self._counts[WARY])
+
+    @property
+    def suspicious(self) -> bool:
+        """Whether the interference may be a carrier, or the pulses may have gone beneath it."""
+        steady = self._counts[loop.RAISED] >= loop.STEADY_BLOCKS
+        return self.wary and bool(steady or self._levels[CUSUM])
 
     @property
     def wanted(self) -> int:
@@ -138,75 +156,71 @@ class PulseTracker:
             np.array(addresses, np.int64),
             count,
             self._gate.sizes,
-            (self._interval, self._first, self._lead_blocks, int(self.wary)),
+            (self._interval, self._first, self._lead_blocks, self._keep),
+            self._laws,
             self._bank.taps,
             self._timing,
             self._levels,
             self._counts,
-            self._dc,
             self._sums,
             self._starts,
             self._amplitudes.view(np.int64),
-            self._kept.view(np.float32),
+            self._dcs,
+            self._surveys,
+            self._room,
         )
 
     def close(self) -> PulseBlock:
         """End the run; at the end of the stream, its last pulses are missing."""
         if not self.ready:
             self._follow([], -1)
-        gate, levels, after = self._gate, self._levels, int(self._counts[BLOCK]) + 1
+        levels, after = self._levels, int(self._counts[BLOCK]) + 1
         blocks, leading = after - self._first, after <= self._lead_blocks
         self.silent = 0 if self._counts[LOOKS] else self.silent + self._pulses
-        self.interference, windows = self._observe(blocks == len(self._starts), leading)
-        if disturbed := not self.interference.white:
-            self._wary_blocks = _WARY_BLOCKS
+        self.dc, surveys = self._dcs[blocks - 1], self._surveys[:blocks]
         amplitudes = self._amplitudes[:blocks].reshape(-1, *self._amplitudes.shape[2:])
         steady = self._interval * np.arange(self._first * self._pulses, after * self._pulses)
-        self._bank.correct(amplitudes, self._dc, self._starts[:blocks].ravel() - steady)
-        if windows is not None and after % _SPECTRUM_EVERY == 0 and not levels[CUSUM]:
-            self._bank.observe(windows[:, :, gate.guard : gate.guard + gate.length])
+        self._bank.correct(amplitudes, self._dcs[:blocks], self._starts[:blocks].ravel() - steady)
+        if self._outcome == loop.UNTIMED:
+            before = surveys[-2, loop.NOISE] if blocks > 1 else self._noise
+            surveys[-1] = before, 0, 0, self.silent > 0
+        elif after % _SPECTRUM_EVERY == 0:
+            self._look_closely(surveys[-1], leading)
+        self.interference, calm = self._summary(surveys.tolist())
+        if not (calm or self._was_wary):
+            self._counts[WARY], self._counts[loop.NEXT_STRIDE] = loop.WARY_BLOCKS, 1
         self.lost = bool(levels[CUSUM] > loop.CUSUM_LIMIT) or self.silent > _MAX_SILENT_PULSES
         advance(self._timing, self._pulses, leading)
         end = self._origin + float(self._timing[START]) + after * self._pulses * self._interval
-        noise, sco = float(levels[NOISE]), float(self._timing[SCO])
-        return PulseBlock(amplitudes, noise, self._bank.carrier_offset, sco, end, disturbed)
+        figures = (self._noise, self._bank.carrier_offset, float(self._timing[SCO]), end)
+        return PulseBlock(amplitudes, *figures, calm < blocks, calm * self._pulses)
 
-    def _observe(self, as_planned: bool, leading: bool) -> tuple[Survey, Array | None]:
-        """The interference in the last block, and any of its windows that are fit."""
-        noise = float(self._levels[NOISE])
-        if self.silent:
-            return Survey(noise), None
-        if self.wary:
-            return self._observe_warily(leading)
-        if self._outcome == loop.UNTIMED or not (as_planned and self._kept.size):
-            return Survey(noise, white=self._outcome == loop.TIMED), None
-        # Interference that creeps up makes no leap.
-        interference = self._survey(self._kept[:, :: self._counts[STRIDE]], self._powers()[1])
-        return interference, self._kept - self._dc[:, None, None] if interference.white else None
+    def _summary(self, surveys: list[list[float]]) -> tuple[Survey, int]:
+        """The blocks' surveys as one, and how many blocks at their end are white."""
+        noises, powers, shares, whites = zip(*surveys, strict=True)
+        count = len(surveys)
+        calm = whites[::-1].index(0) if 0 in whites else count
+        # A burst that fills a block passes for its noise, where no direction is free of it.
+        self._noise = sorted(noises)[count // 2] if self._was_wary else noises[-1]
+        return Survey(self._noise, sum(powers) / count, sum(shares) / count, calm == count), calm
 
-    def _observe_warily(self, leading: bool) -> tuple[Survey, Array]:
-        """Time the block by its energy after whitening."""
-        gate, levels, counts = self._gate, self._levels, self._counts
-        self._wary_blocks -= 1
-        floor, peak = self._powers()
-        levels[FLOOR], levels[PEAK] = floor, math.inf if leading else peak
-        loop.average_dc(self._dc, dc_offset(self._kept[:, :, gate.width :]), counts[BLOCK])
-        interference = self._survey(self._kept, peak)
-        levels[NOISE] = interference.noise
-        white, energy = whiten_runs(self._kept, self._dc)
-        if not leading:
-            gates, floor = gate.powers(energy / counts[LOOKS])
-            powers = (gates, floor, gates.max())
-            loop.time_block(*powers, gate.sizes, self._pulses, self._timing, levels, counts)
-        return interference, white * np.float32(math.sqrt(interference.noise))
-
-    def _powers(self) -> tuple[float, float]:
-        """Of the floor and of the best gate."""
-        gates, means = np.empty(2 * self._gate.guard + 1), np.empty_like(self._dc)
-        floor, peak = summarise(self._sums, self._gate.sizes, self._counts[LOOKS], gates, means)
-        return floor, peak
-
-    def _survey(self, windows: Array, peak: float) -> Survey:
-        found = survey(windows[:, :, self._gate.width :])
-        power = found.noise + found.power
-        return Survey(power) if power < HARMLESS * peak else found
+    def _look_closely(self, found: Array, leading: bool) -> None:
+        """Renew the coarse carrier offset from the last block, and the survey `found` of it."""
+        gate, antennas, white = self._gate, self._profile.rx_antennas, bool(found[loop.WHITE])
+        looks = self._pulses // self._counts[STRIDE] if self._was_wary else self._keep
+        window = self._sums.shape[2] // 2
+        both = self._room[:, : antennas * looks * window].reshape(2, antennas, looks, window)
+        if not self._was_wary:
+            # Interference that creeps up makes no leap.
+            seen = survey(both[0, :, :, gate.lead + gate.width :][:, :, : gate.quiet], self.dc)
+            peak = 0 if leading else self._levels[PEAK]
+            if not seen.white and seen.noise + seen.power >= HARMLESS * peak:
+                found[:] = seen
+                return
+        if self._levels[CUSUM]:
+            return
+        raw, whitened = both[..., gate.lead + gate.guard :][..., : gate.length]
+        if white and not self._counts[loop.RAISED]:
+            self._bank.observe(without_dc(raw, self.dc))
+        elif not leading:
+            self._bank.observe(whitened * np.float32(math.sqrt(found[loop.NOISE])))

@@ -25,17 +25,20 @@ from majorcom.profile import Profile
 _PATIENCE_FRAMES = 2.25
 """A train with our key gives a frame within this time, wherever in a frame it is joined."""
 _CARRIER_BLOCKS = 4
-"""While there is interference, one block in so many is searched for a carrier."""
+"""While interference is steady, one block in so many is searched for a carrier."""
+_STRONG_DC = 1 / 3
+"""Of the other power. DC with more is reported, as a carrier would be."""
 _SLAB_VALUES = 1 << 21
 """Kept samples are cut from arrays of 16 MB, which get huge pages and so few page faults."""
 
 
 class _Stretch(NamedTuple):
-    """The samples of a block, where its pulses start in them, and their tones' filters."""
+    """The samples of a block, where its pulses start in them, their tones' filters, and its DC."""
 
     samples: Array
     starts: Array
     filters: Array
+    dc: Array
 
 
 class TrainFollower:
@@ -131,8 +134,11 @@ class TrainFollower:
     def residual(self) -> tuple[int, list[Array]]:
         """Give up the kept samples: where in the stream they begin, and they less the pulses."""
         kept = self._take_kept()
-        for stretch in kept:
-            cancel_pulses(*stretch, self._profile.tones_per_pulse)
+        for samples, starts, filters, dc in kept:
+            offsets = dc[:, None] * (samples != 0)
+            samples -= offsets
+            cancel_pulses(samples, starts, filters, self._profile.tones_per_pulse)
+            samples += offsets
         pieces = [stretch.samples for stretch in kept]
         return self._position - sum(piece.shape[1] for piece in pieces), pieces
 
@@ -172,9 +178,9 @@ class TrainFollower:
         if self.reporting:
             self._monitor.interference_surveyed(interference, pulses)
 
-    def _notch(self, early: Array, late: Array, pieces: list[Array]) -> bool:
+    def _notch(self, early: Array, late: Array, dc: Array, pieces: list[Array]) -> bool:
         """Notch a carrier that both probes hold, in `pieces` and in all that follows them."""
-        frequency = self._notches.find(early, late)
+        frequency = self._notches.find(early, late, dc)
         if frequency is None:
             return False
         self._monitor.carrier_notched(frequency)
@@ -183,7 +189,7 @@ class TrainFollower:
 
     def _examine(self, search: PulseSearch) -> None:
         window = search.latest
-        if search.changed and self._notch(window[0], window[-1], search.history):
+        if search.changed and self._notch(window[0], window[-1], search.dc, search.history):
             self._read_again(search.history)
             self._stage = PulseSearch(self._profile)
             return
@@ -193,6 +199,8 @@ class TrainFollower:
 
     def _follow(self, search: PulseSearch, train: PulseTrain) -> None:
         self._monitor.pulses_found()
+        if np.mean(np.abs(train.dc) ** 2) > _STRONG_DC * train.power:
+            self._monitor.dc_removed()
         self._read_again(search.history)
         self._stage = PulseTracker(self._profile, train, self._position)
         self._keyless_pulses = -train.lead_pulses
@@ -202,9 +210,9 @@ class TrainFollower:
     def _plan(self, tracker: PulseTracker) -> None:
         """A train in doubt goes block by block, and any other on to the end of its frame."""
         until_overdue = self._schedule.layout.frame_pulses - self._keyless_pulses
-        if tracker.wary or until_overdue < 0 or not self.frames.locked:
+        if tracker.suspicious or until_overdue < 0 or not self.frames.locked:
             tracker.plan(1)
-            self._keeping = _Stretch(self._room(tracker.wanted), *tracker.gating)
+            self._keeping = _Stretch(self._room(tracker.wanted), *tracker.gating, tracker.dc)
         else:
             # A notch must not read past a block that ends the run early.
             pulses = 1 if self._notches else min(self.frames.wanted, until_overdue + 1)
@@ -222,22 +230,20 @@ class TrainFollower:
 
     def _close(self, tracker: PulseTracker, block: PulseBlock, last: bool = False) -> list[Frame]:
         self._blocks += len(block.amplitudes) // self._block_pulses
-        if calm_pulses := len(block.amplitudes) - self._block_pulses:
-            self._note(Survey(block.noise), calm_pulses)
-        self._note(tracker.interference, self._block_pulses)
+        self._note(tracker.interference, len(block.amplitudes))
         if self._keeping is not None:
             samples = self._keeping.samples
             if tracker.wary and self._blocks % _CARRIER_BLOCKS == 0 and not last:
                 zero_absurd(samples)
                 early, late = np.array_split(samples, 2, axis=1)
-                self._notch(early, late, [samples])
-            self._kept.append(self._keeping)
+                self._notch(early, late, tracker.dc, [samples])
+            self._kept.append(self._keeping._replace(dc=tracker.dc))
         found = self.frames.found
         frames = self.frames.process(block)
         self.lost = tracker.lost
         if self.lost or last:
             frames += self.frames.flush()
-        self._keyless_pulses += calm_pulses + (0 if tracker.silent else self._block_pulses)
+        self._keyless_pulses += len(block.amplitudes) - self._block_pulses * bool(tracker.silent)
         if self.frames.found > found:
             self._keyless_pulses = 0
             self._kept.clear()
