@@ -29,7 +29,9 @@ def test_a_pulse_stands_out_of_whitened_runs():
     windows[:, :, 20:40] += 2 * noise((4, 64, 20), 2)
     windows[:, 8:12] = 0
     white = np.empty_like(windows)
-    energy = whiten_runs(windows + 5 * (windows != 0), np.full(4, 5, np.complex64), white)
+    energy = whiten_runs(
+        windows + np.float32(5) * (windows != 0), np.full(4, 5, np.complex64), white
+    )
     run = windows[:, :4].reshape(4, -1)
     plain = np.linalg.solve(np.linalg.cholesky(covariance(run)), run)
     assert_allclose(white[:, :4].reshape(4, -1), plain, atol=2e-3)

@@ -14,6 +14,11 @@ from majorcom.cli.support.common import JsonOption, SeedOption, load_blocks, pro
 _FLOWGRAPH = "flowgraph"
 _FAST: dict[str, Any] = {"name": "lab4", "air_format": 2, "mcs": "fast"}
 _FAR: dict[str, Any] = {"name": "paper", "air_format": 2, "mcs": "far"}
+_BUSY = {
+    f"rx-busy-{name}{suffix}": (_FLOWGRAPH, "busy", {"name": name, "mcs": mcs, "target": 1})
+    for name in ("lab2", "lab4")
+    for mcs, suffix in (("fast", ""), ("brisk", "-brisk"))
+}
 BENCHMARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "decoder": ("decoders", "decoder", {}),
     "rx-paper": (
@@ -31,6 +36,7 @@ BENCHMARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "rx-lab4": (_FLOWGRAPH, "receive", _FAST | {"snr_db": 10, "size": 300_000, "target": 1.5}),
     "tx-lab4": (_FLOWGRAPH, "transmit", _FAST | {"size": 600_000, "target": 3}),
     "rx-far": (_FLOWGRAPH, "receive", _FAR | {"snr_db": -19, "size": 30_000, "target": 1}),
+    **_BUSY,
     "search-usrp4": (_FLOWGRAPH, "search", {"target": 1.2}),
     "radar-usrp4": ("radar", "radar", {}),
     "radar-paper": ("radar", "paper", {}),
@@ -46,6 +52,7 @@ BENCHMARKS: dict[str, tuple[str, str, dict[str, Any]]] = {
 _QUICK: dict[str, dict[str, Any]] = {
     "decoder": {"batches": 2},
     "receive": {"size": 1500},
+    "busy": {"seconds": 0.02},
     "transmit": {"size": 3000},
     "search": {"count": 300_007},
     "radar": {"intervals": 3},

@@ -74,7 +74,8 @@ class ToneBank:
     """Least-squares filters, so tones that are not orthogonal do not leak either.
 
     The carrier offset within a pulse is read from the pulses' mean spectrum. It is coarse, but
-    unlike the phase step between pulses it is unambiguous up to half the tone spacing.
+    unlike the phase step between pulses it is unambiguous up to half the tone spacing from a
+    guess. Past that, the frame search must tell which tone is which.
 
     Attributes:
         carrier_offset: Hz.
@@ -82,8 +83,8 @@ class ToneBank:
         taps: the same, as `tone_taps`.
     """
 
-    def __init__(self, profile: Profile, pulses: Array) -> None:
-        """`pulses`, shape (L_C, n, L_T), give the first estimate."""
+    def __init__(self, profile: Profile, pulses: Array, guess: float = 0.0) -> None:
+        """`pulses`, shape (L_C, n, L_T), give the first estimate, near the `guess` in Hz."""
         self._profile = profile
         length = profile.pulse_samples
         waveforms = tone_waveforms(profile)
@@ -93,12 +94,16 @@ class ToneBank:
         self._fft_size = scipy.fft.next_fast_len(2 * length)
         self._spectrum = np.zeros(self._fft_size)
         self._grid_size = scipy.fft.next_fast_len(_GRID_STEPS * length)
-        grid = scipy.fft.fftfreq(self._grid_size, 1 / profile.sample_rate)
-        reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else 1e-9
-        self._bins = np.flatnonzero(np.abs(grid) < reach)
-        self._grid = grid[self._bins]
+        self.centre(guess)
         self.carrier_offset = math.nan
         self.observe(pulses)
+
+    def centre(self, guess: float) -> None:
+        """Look for the carrier offset around this one from now on."""
+        profile, step = self._profile, self._profile.sample_rate / self._grid_size
+        reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else step / 2
+        steps = np.arange(math.ceil((guess - reach) / step), math.ceil((guess + reach) / step))
+        self._bins, self._grid = steps % self._grid_size, steps * step
 
     def observe(self, pulses: Array) -> None:
         """Update the carrier offset from pulses without DC, shape (L_C, n, L_T)."""

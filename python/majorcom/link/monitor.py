@@ -33,6 +33,7 @@ class FrameMeasurement(NamedTuple):
         coarse_cfo: Hz, which is unambiguous; `offsets.cfo` is exact but wraps at the pulse rate.
         doppler_spread: RMS, in radians a pulse; NaN if it is not known.
         noncoherent: most pulses were read from their tones alone.
+        silent_antennas: the transmit antennas that were not heard.
     """
 
     header_byte: int
@@ -43,6 +44,7 @@ class FrameMeasurement(NamedTuple):
     patterns_hidden: bool
     doppler_spread: float = math.nan
     noncoherent: bool = False
+    silent_antennas: tuple[int, ...] = ()
 
 
 class LinkMonitor:
@@ -113,6 +115,7 @@ class LinkMonitor:
         state.carrier_offset_hz = coarse + math.remainder(fine - coarse, pulse_rate)
         state.clock_offset_ppm = -1e6 * frame.offsets.sco / profile.interval_samples
         state.patterns_hidden, state.noncoherent = frame.patterns_hidden, frame.noncoherent
+        state.silent_tx_antennas = frame.silent_antennas
         if not math.isnan(doppler := _CLARKE_PEAK * frame.doppler_spread / math.tau * pulse_rate):
             last = doppler if math.isnan(state.doppler_spread_hz) else state.doppler_spread_hz
             state.doppler_spread_hz = last + _DOPPLER_GAIN * (doppler - last)

@@ -18,6 +18,7 @@ from majorcom.link.fec.psk_demapper import PskDemapper
 from majorcom.link.format.frame_mapper import frame_words
 from majorcom.link.format.layout import Header
 from majorcom.link.format.schedule import Schedule
+from majorcom.link.sync.burst_whitening import BurstPulses
 from majorcom.modulation.phases import PHASORS, psk_steps, word_phasors, word_tones
 
 _TEST_PULSES = 384
@@ -48,9 +49,16 @@ class ChannelRating:
         tone_offsets, pattern_offsets = schedule.offsets(0)
         self._offsets = tone_offsets[:_TEST_PULSES], pattern_offsets[:_TEST_PULSES]
 
-    def fastest(self, channel: Array, heard: float = 1.0, below: Header | None = None) -> Header:
+    def fastest(
+        self,
+        channel: Array,
+        heard: float = 1.0,
+        below: Header | None = None,
+        bursts: BurstPulses | None = None,
+    ) -> Header:
         """Of the schemes that the channel carries when this share of the pulses is not erased.
 
+        The schemes with phases get what `bursts` uncover of the erased ones, too.
         Only those slower than `below` count. If it carries none, `far`.
         """
         found: dict[tuple[int, bool], float] = {}
@@ -61,15 +69,19 @@ class ChannelRating:
             modulation = header.phase_bits, header.tone_only
             if modulation not in found and header.iterative:
                 found[modulation] = self.word_information(channel, header)
-                found[modulation] /= layout.index_bits(header)
+                found[modulation] *= heard / layout.index_bits(header)
             elif modulation not in found:
-                found[modulation] = self._bit_information(channel, header)
-            if heard * found[modulation] >= _NEEDED[header.iterative, header.code_rate]:
+                found[modulation] = heard * self._bit_information(channel[None], header)
+                if bursts:
+                    some = np.arange(_TEST_PULSES) * len(bursts.places) // _TEST_PULSES
+                    beneath = self._bit_information(bursts.channels[some], header)
+                    found[modulation] += len(bursts.places) / layout.data_pulses * max(beneath, 0)
+            if found[modulation] >= _NEEDED[header.iterative, header.code_rate]:
                 return header
         return next(iter(layout.rules.headers.values()))
 
-    def _send(self, channel: Array, header: Header) -> tuple[Array, Array, Array]:
-        """The test pulses' bits, their words, and the amplitudes that they give."""
+    def _send(self, channels: Array, header: Header) -> tuple[Array, Array, Array]:
+        """The test pulses' bits, words and amplitudes, through one channel or one for each."""
         schedule, modulation = self._schedule, (header.phase_bits, header.tone_only)
         if modulation not in self._tests:
             count = schedule.layout.air_bits(header)
@@ -78,18 +90,21 @@ class ChannelRating:
             rows = bits.reshape(len(schedule.data_times), -1)
             self._tests[modulation] = rows[:_TEST_PULSES], words
         bits, words = self._tests[modulation]
-        sent = (word_tones(words) == np.arange(len(channel))[:, None, None]) * word_phasors(words)
-        return bits, words, (sent @ channel.transpose(0, 2, 1)).transpose(1, 0, 2) + self._noise
+        tones = np.arange(channels.shape[1])[:, None, None]
+        sent = (word_tones(words) == tones) * word_phasors(words)
+        if len(channels) > 1:
+            return bits, words, np.einsum("nmra,mna->nmr", channels, sent) + self._noise
+        return bits, words, (sent @ channels[0].transpose(0, 2, 1)).transpose(1, 0, 2) + self._noise
 
-    def _bit_information(self, channel: Array, header: Header) -> float:
-        bits, _, amplitudes = self._send(channel, header)
-        llrs = self._demapper.process(header, amplitudes, channel[None], self._offsets)
+    def _bit_information(self, channels: Array, header: Header) -> float:
+        bits, _, amplitudes = self._send(channels, header)
+        llrs = self._demapper.process(header, amplitudes, channels, self._offsets)
         return 1 - float(np.log2(1 + np.exp(np.where(bits, llrs, -llrs))).mean())
 
     def word_information(self, channel: Array, header: Header) -> float:
         """The bits a pulse that a header's modulation could carry at best, with any code."""
         profile, codebook = self._schedule.profile, self._schedule.codebook
-        _, words, amplitudes = self._send(channel, header)
+        _, words, amplitudes = self._send(channel[None], header)
         pulses = np.arange(len(words))[:, None, None]
         tone_ranks = self._offsets[0][:, None] + np.arange(1 << profile.tone_bits)
         columns = np.arange(1 if header.tone_only else 1 << profile.pattern_bits)

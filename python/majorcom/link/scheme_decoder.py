@@ -67,10 +67,10 @@ class SchemeDecoder:
         channel, size = frame.channel * trust**0.5, self._schedule.layout.frame_bytes
         self._barred_ratings -= 1
         barred = self._barred if self._barred_ratings > 0 else None
-        fastest = self._rating.fastest(channel, heard, barred)
+        fastest = self._rating.fastest(channel, heard, barred, frame.bursts)
         if not whole and size(fastest) >= size(frame.header):
             self._barred, self._barred_ratings = frame.header, _BARRED_RATINGS
-            fastest = self._rating.fastest(channel, heard, self._barred)
+            fastest = self._rating.fastest(channel, heard, self._barred, frame.bursts)
         self._monitor.channel_rated(fastest.name)
 
     def _iterate(self, frame: Frame) -> tuple[Array, bool]:
@@ -108,4 +108,8 @@ class SchemeDecoder:
             self._unused = None
         offsets = self._schedule.offsets(frame.number)
         llrs = self._demapper.process(frame.header, *frame.coherent(), offsets)
+        if frame.bursts:
+            places, amplitudes, channels, _ = frame.bursts
+            own = offsets[0][places], offsets[1][places]
+            llrs[places] = self._demapper.process(frame.header, amplitudes, channels, own)
         return decode_ldpc(self._schedule.layout, frame.header, llrs)

@@ -33,6 +33,7 @@ class LinkState:
         doppler_spread_hz: of the fading, as the largest shift of a Clarke spectrum that is as wide.
         noncoherent: the channel could not be followed, so the tones were read without it.
         apparent_sample_rate: Hz, by the period of the pulses; None unless it is not the profile's.
+        silent_tx_antennas: those, from 0, of which next to nothing arrives.
     """
 
     locked: bool = False
@@ -59,6 +60,7 @@ class LinkState:
     doppler_spread_hz: float = math.nan
     noncoherent: bool = False
     apparent_sample_rate: float | None = None
+    silent_tx_antennas: tuple[int, ...] = ()
 
     @property
     def failing(self) -> bool:
@@ -99,7 +101,7 @@ class LinkState:
         if not self.frames:
             return [
                 "pulses were found but no frame; check that both ends share profile and key, and "
-                "the air_format"
+                "the air_format, and that the carrier offset between them is under 4 tone spacings"
             ]
         causes = []
         if self.unknown_header is not None:
@@ -108,7 +110,15 @@ class LinkState:
                 f"frames came in air format {version} with code id {code}, which this release "
                 "cannot decode; upgrade gr-majorcom"
             )
-        if self.patterns_hidden and not self.tone_only:
+        if self.frames_failed and self.silent_tx_antennas:
+            names = " or ".join(map(str, self.silent_tx_antennas))
+            # The rating gives `far` even if the channel carries nothing.
+            helps = self.fastest_mcs not in (None, self.mcs, "far")
+            causes.append(
+                f"next to nothing arrives from transmit antenna {names}, counting from 0; check "
+                "its cable, port and gain" + f", or transmit with mcs={self.fastest_mcs}" * helps
+            )
+        elif self.patterns_hidden and not self.tone_only:
             remedy = f"mcs={self.fastest_mcs}" if self.fastest_mcs else "tone_only=true"
             causes.append(
                 "the channel hides the antenna patterns, as a pure line of sight in the main beam "

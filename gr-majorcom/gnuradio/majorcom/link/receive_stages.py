@@ -27,6 +27,7 @@ from majorcom.link.frame_reader import FrameReader
 from majorcom.link.monitor import LinkMonitor
 from majorcom.link.state import LinkState
 from majorcom.link.sync import synchronizer
+from majorcom.link.sync.burst_whitening import BurstPulses
 from majorcom.link.sync.frame_sync import Frame
 from majorcom.modulation.mapper import Mapper
 from majorcom.profile import Profile
@@ -60,7 +61,15 @@ def _tagged_frame(number: int, header: Header, tag: dict[str, Any], amplitudes: 
     if "channels" in tag:
         channels = np.asarray(tag["channels"], np.complex64).reshape(-1, *channel.shape)
         fading = Fading(channels, np.asarray(tag["trust"], np.float32))
-    return Frame(number, header, amplitudes, channel, fading=fading)
+    bursts = None
+    if "burst_places" in tag:
+        bursts = BurstPulses(
+            np.asarray(tag["burst_places"], int),
+            np.asarray(tag["burst_amplitudes"], np.complex64).reshape(-1, *amplitudes.shape[1:]),
+            np.asarray(tag["burst_channels"], np.complex64).reshape(-1, *channel.shape),
+            tag["burst_misfit"],
+        )
+    return Frame(number, header, amplitudes, channel, fading=fading, bursts=bursts)
 
 
 class _FrameInput:
@@ -114,8 +123,10 @@ class Synchronizer(StageBlock):
 
     def _send(self, frames: list[Frame], samples: int) -> None:
         for frame in frames:
-            fading = frame.fading._asdict() if frame.fading else {}
-            tag = _frame_tag(frame.number, frame.header, channel=frame.channel, **fading)
+            more = frame.fading._asdict() if frame.fading else {}
+            if frame.bursts:
+                more |= {f"burst_{name}": value for name, value in frame.bursts._asdict().items()}
+            tag = _frame_tag(frame.number, frame.header, channel=frame.channel, **more)
             self.emit([frame.amplitudes.reshape(len(frame.amplitudes), -1)], tag)
         self._state_port.update(samples, self.state)
 

@@ -31,6 +31,8 @@ from .flowgraphs import Simulation
 
 _UNIT = "samples/s per port"
 _MAX_DELAY = 1000
+_BUSY_DELIVERY = 0.95
+"""The share of the packets that must arrive in a busy band."""
 
 
 class _MemorySource(StageBlock):
@@ -104,6 +106,24 @@ def receive_workload(
     profile = load_profile(name, **changes)
     transfer = _Transfer(profile, size, rng)
     return _receive(profile, transfer, _offsets(snr_db, rng), rng, Receiver, transfer.check, target)
+
+
+def busy_workload(
+    rng: np.random.Generator, name: str, mcs: str, target: float, seconds: float = 0.75
+) -> Workload:
+    """The same at +15 dB, with DC as strong as an element, and Wi-Fi for 15% of the time."""
+    profile = load_profile(name, mcs=mcs)
+    transfer = _Transfer(profile, int(seconds * FrameLayout(profile).goodput / 8), rng)
+    settings = _offsets(15, rng).replace(dc_offset=1, interferers="ofdm,level=35,duty=0.15")
+
+    def check(top: Any) -> None:
+        delivered, sent = top.sink.state.packets_ok, len(transfer.packets)
+        if delivered == sent:
+            transfer.check(top)
+        elif delivered < _BUSY_DELIVERY * sent:
+            raise MajorcomError(f"only {delivered} of {sent} packets arrived in the busy band")
+
+    return _receive(profile, transfer, settings, rng, Receiver, check, target)
 
 
 def sense_workload(rng: np.random.Generator, seconds: float, target: float) -> Workload:

@@ -183,7 +183,7 @@ def survey(windows: Array, dc: Array) -> Survey:
     `dc` is a guess at each antenna's.
     """
     found = survey_kernel(windows, dc_offset(windows, dc), survey_law(*windows.shape))
-    return Survey(*found[:3], white=bool(found[3]))
+    return Survey(found[0], found[1], found[2], bool(found[3]))
 
 
 def without_dc(samples: Array, dc: Array) -> Array:

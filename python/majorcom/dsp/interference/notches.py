@@ -33,7 +33,7 @@ class NotchBank:
         return rows
 
     def find(self, early: Array, late: Array, dc: Array) -> float | None:
-        """A carrier, in radians a sample, that two probes (L_C, n) of the output hold beside `dc`."""
+        """A carrier, in radians a sample, in both probes (L_C, n) of the output, beside `dc`."""
         frequency = find_carrier(without_dc(late, dc)) if len(self) < _MAX_NOTCHES else None
         before = None if frequency is None else find_carrier(without_dc(early, dc))
         if frequency is None or before is None:

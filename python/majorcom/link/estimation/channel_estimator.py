@@ -53,6 +53,13 @@ _FAST = 6.0
 _HIDDEN_SHARE, _HIDDEN_DISTANCE = 0.15, 8
 """Patterns are hidden if the antennas differ by under this share of their power, and swapping two
 moves the pulse by under this squared distance, in units of the noise."""
+_UNSOUNDED = 1e-12
+"""Of a tone's strongest eigenvalue of sum p p^T: what rounding leaves of zero."""
+_SILENT_SHARE = 0.01
+"""Of the strongest transmit antenna's power. Fading seldom leaves one with less on every tone and
+receive antenna, and a loose cable does."""
+_WEAK_SHARE, _UNSEEN = 0.1, 3.0
+"""Under that share, an antenna is silent too if it is within so many times the estimate's error."""
 
 
 def _mean_power(values: Array) -> float:
@@ -91,6 +98,7 @@ class ChannelEstimator:
         offsets: as predicted for the next frame.
         entry_power: the mean |H|^2, in the units of the samples.
         patterns_hidden: the antennas look so alike that their patterns cannot be told apart.
+        silent_antennas: the transmit antennas that are not heard.
         fading: G at each data pulse, if it moved within the last frame.
         doppler_spread: RMS, in radians a pulse; NaN until it shows.
     """
@@ -107,6 +115,7 @@ class ChannelEstimator:
         self.offsets = Offsets()
         self.entry_power = 0.0
         self.patterns_hidden = False
+        self.silent_antennas: tuple[int, ...] = ()
         self._tracker = FadingTracker(schedule, self._nu) if can_track(schedule) else None
         self._fast = False
         self.fading: Fading | None = None
@@ -154,16 +163,21 @@ class ChannelEstimator:
         steady = before and not self.fading and fit.basis and fit.basis is before.basis
         self.offsets, self.fading = fit.next_offsets(self._span), None
 
-        times = schedule.data_times
-        phase_noise = np.interp(times, pilots.times, fit.phase_noise)
         gains = pilots.gains / math.sqrt(max(fit.noise, 1.0))
+        self._still = fit, pilots.times, gains
         channel = fit.channel * gains[:, :, None]
         if not steady:
-            self._assess(fit.channel, channel)
-        data = derotate(
+            self._assess(fit.channel, channel, fit.unknowns / fit.equations.count)
+        data = self.derotated(amplitudes, schedule.data_times)
+        return data, np.ascontiguousarray(channel, np.complex64)
+
+    def derotated(self, amplitudes: Array, times: Array) -> Array:
+        """Any pulses of the last frame, as `process` gives its data, if there is no `fading`."""
+        fit, pilot_times, gains = self._still
+        phase_noise = np.interp(times, pilot_times, fit.phase_noise)
+        return derotate(
             amplitudes, times, self._tones, tuple(fit.offsets), phase_noise, self._nu, gains
         )
-        return data, np.ascontiguousarray(channel, np.complex64)
 
     def _hold(self, pilots: Pilots, number: int, sco: float, reach: float) -> _Fit:
         """The best channel that is fixed over the frame."""
@@ -181,21 +195,27 @@ class ChannelEstimator:
         """What blanked pilots leave unsounded is an error too, which no residual shows."""
         if fit.basis and len(fit.basis.eigenvalues) == 1:
             return fit
-        sounded = np.linalg.matrix_rank(fit.equations.gram).mean() / self._schedule.full_rank
+        strengths = np.linalg.eigvalsh(fit.equations.gram)
+        ranks = np.count_nonzero(strengths > _UNSOUNDED * strengths[:, -1:])
+        sounded = ranks / len(strengths) / self._schedule.full_rank
         return replace(fit, noise=fit.noise + max(1 - sounded, 0) * signal)
 
     def _take_moving(self, moved: Tracked, pilots: Pilots) -> tuple[Array, Array]:
         self.offsets, self.fading, self.doppler_spread = moved.offsets, moved.fading, moved.spread
         self._fast = moved.spread * self._span > _FAST
         channel = moved.fading.channels[len(moved.data) // 2]
-        self._assess(channel, channel)
+        self._assess(channel, channel, 0.0)
         # A channel that was not followed keeps only what all its antennas share.
         self.patterns_hidden &= moved.noise < _LOST_NOISE + _LOST_SHARE * pilots.signal
         self.entry_power = pilots.entry_power * float(np.mean(pilots.gains**-2))
         return moved.data, channel
 
-    def _assess(self, raw: Array, scaled: Array) -> None:
+    def _assess(self, raw: Array, scaled: Array, error: float) -> None:
+        """`scaled` is in units of the noise, as is `error`, the variance of an entry."""
         self.entry_power = _mean_power(raw)
+        each = np.mean(scaled.real**2 + scaled.imag**2, axis=(0, 1)).tolist()
+        limit = min(max(_SILENT_SHARE * max(each), _UNSEEN * error), _WEAK_SHARE * max(each))
+        self.silent_antennas = tuple(i for i, power in enumerate(each) if power < limit)
         power = _mean_power(scaled)
         spread = power - _mean_power(scaled.sum(axis=2)) / scaled.shape[2] ** 2
         # Swapping two antennas moves two tones, each by 2 x spread on each receive antenna.

@@ -17,6 +17,9 @@ from majorcom.errors import InputError
 from majorcom.link.fec.ldpc_tables import BASE_MATRICES, BLOCK
 
 ITERATIONS = 50
+_FAIR_TRIAL = 6
+"""Iterations for a word that holds less information than it has data bits, which no code can
+decode unless its LLRs are too modest. A bit holds at most tanh(LLR / 2)^2."""
 
 _COLUMNS = 24
 # A whole number of SIMD vectors. The lanes past 81 repeat the first ones.
@@ -135,6 +138,13 @@ def _decode(
             ok[w] = _is_codeword(beliefs, starts, checked, product)
             if ok[w] or iteration == ITERATIONS:
                 break
+            if iteration == _FAIR_TRIAL:
+                information = np.float32(0)
+                for i in range(_COLUMNS * BLOCK):
+                    soft = (ratios[i] - _ONE) / (ratios[i] + _ONE)
+                    information += soft * soft
+                if information < bits.shape[1]:
+                    break
             if iteration == 0:
                 messages[:] = _ONE
             for layer in range(len(starts) - 1):

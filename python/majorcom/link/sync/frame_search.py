@@ -35,6 +35,8 @@ _PLAIN_SHARE = 0.7
 """Of the score without noise. Beneath a link with twice our power, about half of it is left."""
 _OVER_NOISE = 2.5
 """Empty tones with this many times the gaps' noise hold something that is pulsed like us."""
+_MAX_SHIFT = 4
+"""Tones to each side. Each costs two searches of a train that is not ours."""
 _TILE = 4 * WIDTH
 """Alignments whose scores are summed together, in registers."""
 
@@ -127,8 +129,26 @@ def locate(schedule: Schedule, evidence: Array) -> tuple[float, int]:
     _correlate(backwards, schedule.pilot_tones, schedule.pilot_times, layout.frame_pulses, scores)
     scores[: len(evidence)] += scores[cycle:-_TILE]
     place = int(scores[:cycle].argmax())
-    pilots = np.count_nonzero(evidence[:, 0]) * layout.pilot_pulses / layout.frame_pulses
+    pilots = np.count_nonzero(evidence.any(axis=1)) * layout.pilot_pulses / layout.frame_pulses
     return float(scores[place]) / _spread(schedule, pilots), place
+
+
+def find_shift(schedule: Schedule, evidence: Array) -> int:
+    """By how many tones a carrier offset has moved the pilots up; 0 if no shift shows them.
+
+    The tones that it has moved out of the filter bank say nothing, so half of them must be left.
+    """
+    tones = evidence.shape[1]
+    reach = min(tones // 2, _MAX_SHIFT)
+    for shift in sorted(range(-reach, reach + 1), key=abs)[1:]:
+        kept = evidence[:, max(shift, 0) : tones + min(shift, 0)]
+        moved = np.zeros_like(evidence)
+        moved[:, max(-shift, 0) : tones + min(-shift, 0)] = kept - kept.mean(axis=0)
+        moved[~evidence.any(axis=1)] = 0
+        moved /= max(float(moved[evidence.any(axis=1)].std()), 1e-30)
+        if any(locate(schedule, each)[0] > SURE_THRESHOLD for each in (moved, moved[:, ::-1])):
+            return shift
+    return 0
 
 
 def pilot_score(schedule: Schedule, number: int, evidence: Array) -> float:

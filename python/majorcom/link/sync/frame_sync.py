@@ -15,6 +15,7 @@ from majorcom.link.format.schedule import Schedule
 from majorcom.link.monitor import FrameMeasurement, LinkMonitor
 from majorcom.link.sync import frame_search
 from majorcom.link.sync.burst_nulling import null_bursts, restore
+from majorcom.link.sync.burst_whitening import BurstPulses, whiten_bursts
 from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_recovery import PulseBlock
 from majorcom.link.sync.tone_whitening import ToneWhitener, levelled
@@ -27,6 +28,11 @@ _SPARED = 0.3
 Only past these are bursts nulled one by one, which is slow."""
 _LEAST_KNOWN = 0.15
 """Of the known pulses. With fewer outside the bursts, no channel can be estimated."""
+_WELL_READ = 2.0
+"""Times the noise. If the pulses beneath bursts err by more, a null for the frame may do better."""
+_SHIFTED_SEARCH_FRAMES = 16
+"""A train without our pilots is searched for them on other tones once in so many frames."""
+_NONE = np.zeros(0, int)
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class Frame:
         channel: shape (M, L_C, L_R), steering included.
         arrival: where it was found.
         fading: the channel at each pulse, if it moved; `channel` is then that of the middle.
+        bursts: pulses with phases that are zero in `amplitudes`, as read beneath their bursts.
     """
 
     number: int
@@ -66,6 +73,7 @@ class Frame:
     channel: Array
     arrival: Arrival | None = None
     fading: Fading | None = None
+    bursts: BurstPulses | None = None
 
     def coherent(self) -> tuple[Array, Array]:
         """Amplitudes and channel as a decoder takes them, with the channel's error as noise."""
@@ -87,6 +95,8 @@ class FrameSync:
         found: how many frames have had our pilots.
         locked: the latest frame had them.
         contested: our frames have been found beneath these pulses.
+        tone_shift: the pilots have been found so many tones too high, so the pulses must be
+            filtered again; 0 if not.
     """
 
     def __init__(self, schedule: Schedule, monitor: LinkMonitor) -> None:
@@ -111,7 +121,9 @@ class FrameSync:
         self._pulse_shape = schedule.profile.tones, schedule.profile.rx_antennas
         self._noises: deque[float] = deque(maxlen=self._span // self._block_pulses + 2)
         self._whitener = ToneWhitener(self._span, *self._pulse_shape)
-        self.found = 0
+        self._until_shifted = self._window
+        """The pulses until the next search on other tones."""
+        self.found = self.tone_shift = 0
         self.locked = self.contested = False
 
     @property
@@ -125,6 +137,7 @@ class FrameSync:
         self._blocks.append(block.amplitudes)
         self._held += len(block.amplitudes)
         self._unsearched += len(block.amplitudes)
+        self._until_shifted -= len(block.amplitudes)
         self._calm = block.calm if block.disturbed else self._calm + len(block.amplitudes)
         frames: list[Frame] = []
         while True:
@@ -169,6 +182,9 @@ class FrameSync:
             swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
         score, last = max(straight, swapped)
         if score < frame_search.SEARCH_THRESHOLD:
+            if not self.found and self._until_shifted < 0 and self._held >= self._span:
+                self._until_shifted = _SHIFTED_SEARCH_FRAMES * self._span
+                self.tone_shift = frame_search.find_shift(self._schedule, evidence[0])
             return False
         self._iq_swapped = swapped > straight
         self._monitor.pilots_found(self._iq_swapped)
@@ -189,10 +205,11 @@ class FrameSync:
             pulses = _mirror(pulses)
         # With less than half a frame there is nothing to decode, and too little to judge the lock.
         judged = self._heard(pulses) > 0.5
-        raw = pulses
-        pulses, swamped = self._whiten(number, raw) if judged else (raw, None)
-        nulled = None
-        if swamped is not None and np.count_nonzero(swamped) > _SPARED * self._span:
+        raw, nulled = pulses, None
+        pulses, swamped = self._whiten(number, raw) if judged else (raw, _NONE)
+        beneath = pulses[swamped]
+        pulses[swamped] = 0
+        if len(swamped) > _SPARED * self._span:
             nulled = self._null(raw, swamped)
         evidence = self._evidence(pulses, nulled)
         found = judged and self._is_ours(number, pulses, evidence)
@@ -211,7 +228,14 @@ class FrameSync:
             return []
         self.found, self.locked = self.found + 1, True
         frames = self._estimate(pulses, number, evidence, self._arrival(missing + len(held)))
-        if swamped is None or not frames or not self._needs_nulls(frames[0].header, swamped):
+        if not (frames and frames[0].header.phase_bits) or frames[0].fading:
+            self._whitener.patient = False
+        if not (frames and len(swamped)):
+            return frames
+        if frames[0].header.phase_bits:
+            pulses[swamped] = beneath
+            return [self._with_bursts(frames[0], pulses, swamped)]
+        if len(swamped) <= _SPARED * (1 - Fraction(frames[0].header.code_rate)) * self._span:
             return frames
         return [self._restored(frames[0], self._null(raw, swamped) if nulled is None else nulled)]
 
@@ -220,15 +244,22 @@ class FrameSync:
         times = self._schedule.known_times
         return np.count_nonzero(pulses[times, 0].any(axis=1)) / len(times)
 
-    def _needs_nulls(self, header: Header, swamped: Array) -> bool:
-        """Nulls uncover only the tones' energies, of which the PSK demapper makes no use."""
-        if header.phase_bits:
-            return False
-        return bool(swamped.mean() > _SPARED * (1 - Fraction(header.code_rate)))
+    def _with_bursts(self, frame: Frame, pulses: Array, swamped: Array) -> Frame:
+        if frame.fading:
+            return frame
+        schedule, number = self._schedule, frame.number
+        tones = schedule.known_tones(number, frame.header.byte)
+        values = self._estimator.derotated(pulses, swamped)
+        bursts = whiten_bursts(schedule, tones, number, swamped, values, frame.channel)
+        if bursts:
+            self._whitener.patient = bursts.misfit < _WELL_READ and schedule.profile.rx_antennas > 1
+        return replace(frame, bursts=bursts)
 
     def _null(self, pulses: Array, swamped: Array) -> Array:
-        nulled = np.zeros_like(pulses)
-        nulled[swamped] = null_bursts(pulses[swamped], self._schedule.profile.tones_per_pulse)
+        """What nulls uncover of the tones under the bursts; zeros elsewhere."""
+        nulled, profile = np.zeros_like(pulses), self._schedule.profile
+        if profile.rx_antennas > 1:
+            nulled[swamped] = null_bursts(pulses[swamped], profile.tones_per_pulse)
         return nulled
 
     def _restored(self, frame: Frame, nulled: Array) -> Frame:
@@ -238,19 +269,18 @@ class FrameSync:
             return frame
         return replace(frame, fading=restore(frame.amplitudes, frame.channel, frame.fading, nulled))
 
-    def _whiten(self, number: int, pulses: Array) -> tuple[Array, Array | None]:
-        """The frame with white noise and its bursts blanked, and those if nulls could help them."""
-        schedule, before, swamped = self._schedule, self._whitener.weights, None
+    def _whiten(self, number: int, pulses: Array) -> tuple[Array, Array]:
+        """The frame with white noise, and the times of the pulses in which a burst remains."""
+        schedule, before, swamped = self._schedule, self._whitener.weights, _NONE
         if self._calm < self._held:
             pilots = (schedule.pilot_times, schedule.pilot_tones[number])
             noise = min(self._noises) / schedule.profile.pulse_samples
             pulses, swamped = self._whitener.process(pulses, pilots, noise)
-            pulses[swamped] = 0
         else:
             self._whitener.rest()
         if self._whitener.weights is not before:
             self._estimator.forget_channel()
-        return pulses, swamped if schedule.profile.rx_antennas > 1 else None
+        return pulses, np.flatnonzero(swamped)
 
     def _evidence(self, pulses: Array, nulled: Array | None) -> Array:
         times = self._schedule.known_times
@@ -294,6 +324,7 @@ class FrameSync:
                 estimator.patterns_hidden,
                 estimator.doppler_spread,
                 bool(estimator.fading and np.median(estimator.fading.trust) == 0),
+                estimator.silent_antennas,
             )
         )
         header = self._schedule.layout.rules.headers.get(byte)

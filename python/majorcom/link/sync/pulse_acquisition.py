@@ -1,12 +1,11 @@
 """Pulse acquisition: finds a train of pulses in noise from its energy alone.
 
 Model: DC and white noise of unknown levels, plus a pulse of L_T samples in every interval. The DC
-is the mean of the quietest part of the interval. |x - DC|^2 is folded
-at the pulse interval, and the best pulse-long gate is compared with the rest of the interval. For
-noise alone that ratio is near normal, with mean 1 and a variance that the sample counts give. This
-is the energy detector of H. Urkowitz, "Energy detection of unknown deterministic signals", Proc.
-IEEE 55(4), 1967. A Hough search through the gates' energies then gives the start and the sampling
-clock offset (SCO).
+is the mean of the quietest part of the interval. |x - DC|^2 is folded at the pulse interval, and
+the best pulse-long gate is compared with the rest of the interval. For noise alone that ratio is
+near normal, with mean 1 and a variance that the sample counts give. This is the energy detector of
+H. Urkowitz, "Energy detection of unknown deterministic signals", Proc. IEEE 55(4), 1967. A Hough
+search through the gates' energies then gives the start and the sampling clock offset (SCO).
 
 Air format 2 decodes pulses that are too faint for one window, so its search adds them in pairs too.
 
@@ -87,7 +86,7 @@ def zero_absurd(samples: Array) -> None:
 
 
 def _energy_profiles(slices: Array, dc: Array) -> Array:
-    """|x - dc|^2 summed over the middle axes. Samples that are NaN or absurd are zeroed in place."""
+    """|x - dc|^2 summed over the middle axes. NaN or absurd samples are zeroed in place."""
     totals = np.empty((len(slices), slices.shape[3]))
     _fold_energy(slices.view(np.float32), dc, totals)
     if not totals.max() < 1e30:
@@ -236,7 +235,8 @@ class PulseSearch:
             interference = self.interference
         else:
             energy, interference = self._survey_anew(intervals, energy)
-        self._compare_power(float(energy.sum()))
+        # A carrier fills every slice, and a burst seldom does.
+        self._compare_power(float(energy.sum(axis=1).min()))
         if not interference.white:
             white = np.empty_like(intervals)
             for part, raw in enumerate(intervals):

@@ -76,13 +76,13 @@ class PulseTracker:
         silent: for how many pulses there have been no samples.
     """
 
-    def __init__(self, profile: Profile, train: PulseTrain, origin: int = 0) -> None:
-        """`origin` is the sample of the stream at which the train's history begins."""
+    def __init__(self, profile: Profile, train: PulseTrain, origin: int, cfo: float) -> None:
+        """The train's history begins at the sample `origin`, and `cfo` is a guess, in Hz."""
         self._profile, self._origin = profile, origin
         self._pulses, self._interval = block_pulses(profile), profile.interval_samples
         self._gate = gate = Gate.of(profile)
         self._sums = gate.sums(profile.rx_antennas)
-        self._bank = ToneBank(profile, train.pulses)
+        self._bank = ToneBank(profile, train.pulses, cfo)
         self._timing = timing_state(train.start, train.sco, self._pulses, gate.length)
         self._lead_blocks = train.lead_pulses // self._pulses
         self.dc = train.dc
@@ -99,6 +99,10 @@ class PulseTracker:
         self._counts = np.array([0, -1, 0, 1, 1, wary, 0, 0], np.int64)
         self.interference = train.interference
         self.silent, self.lost = 0, False
+
+    def confirm(self) -> None:
+        """The pilots have shown that the carrier offset is right to within a tone."""
+        self._bank.centre(self._bank.carrier_offset)
 
     def plan(self, most_blocks: int) -> None:
         """Begin a run."""

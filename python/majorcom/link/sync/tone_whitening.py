@@ -12,6 +12,10 @@ to t[n], whose pulses are blanked. A null costs every pulse a direction and blan
 pulses everything, so the step is taken that leaves the most information.
 
 W[m] = R[m]^(-1/2) is fixed over a frame. The channel estimator then simply finds W[m] H[m].
+
+New weights are sought when the old ones leave a burst, or serve worse than they did. But bursts
+from many stations would need new ones in every frame, so while `burst_whitening` can read beneath
+them they are left to it, and the search is made only now and then.
 """
 
 from typing import NamedTuple
@@ -19,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom._kernels.arrays import Array
+from majorcom._kernels.simd import WIDTH
 from majorcom.dsp.interference.bursts import quantiles
 from majorcom.dsp.lanes import transpose
 from majorcom.link.sync import whitening_loops as loops
@@ -28,8 +33,9 @@ _STEPS = 4
 _WORTH_CHANGING = 0.01
 """Of a frame's bits. New weights change the channel, so its estimator must start again."""
 _RENEWAL_FRAMES = 8
-"""Weights that leave no burst, and serve as well as they did, are still tried against new ones once
-in so many frames."""
+"""Weights are tried against new ones at least once in so many frames."""
+_BEARABLE = 0.3
+"""Of a frame. More bursts leave too few pilots for the channel to be read beneath them."""
 
 KnownTones = tuple[Array, Array]
 """The places of the pilots, and their tones, shape (pulses, K)."""
@@ -47,6 +53,16 @@ class _Trial(NamedTuple):
     swamped: Array
     information: float
 
+    @property
+    def blanked(self) -> float:
+        """The share of the pulses that are swamped."""
+        return np.count_nonzero(self.swamped) / len(self.swamped)
+
+    @property
+    def quality(self) -> float:
+        """The `information` of the other pulses alone."""
+        return self.information / max(1 - self.blanked, _WORTH_CHANGING)
+
 
 def levelled(amplitudes: Array) -> Array:
     """With unit power in every pulse, so that no burst outweighs the rest."""
@@ -60,6 +76,7 @@ class ToneWhitener:
 
     Attributes:
         weights: W, shape (M, L_C, L_C), which passes the quietest direction unchanged; None for I.
+        patient: set it while the pulses that are swamped can be read in another way.
     """
 
     def __init__(self, pulses: int, tones: int, antennas: int) -> None:
@@ -67,11 +84,16 @@ class ToneWhitener:
         self._identity = np.tile(np.eye(antennas, dtype=np.complex64), (tones, 1, 1))
         self._raw, self._white = np.empty((2, tones, antennas, 2, pulses), np.float32)
         self._powers, self._shares = np.empty((2, tones, pulses), np.float32)
-        self._expected, self._age = 1.0, 0
+        self._expected, self._age = 1.0, _RENEWAL_FRAMES
+        self._applied: Array | None = None
+        """The weights that `_white` has passed."""
+        self.patient = False
 
     def rest(self) -> None:
         """In place of `process`, for a frame without interference."""
-        self.weights, self._expected = None, 1.0
+        if self.weights is not None:
+            self.weights, self._expected = None, 1.0
+        self._age += 1
 
     def process(self, amplitudes: Array, pilots: KnownTones, noise: float) -> tuple[Array, Array]:
         """W y for amplitudes (pulses, M, L_C), and the pulses in which a burst remains.
@@ -79,47 +101,68 @@ class ToneWhitener:
         `noise` is the variance of an amplitude without interference.
         """
         self._load(amplitudes)
-        best = latest = self._try(self.weights, pilots, noise)
-        blanked = np.count_nonzero(best.swamped) > _WORTH_CHANGING * len(amplitudes)
-        needed, self._age = best.information + _WORTH_CHANGING, self._age + 1
-        if blanked or needed < self._expected or self._age >= _RENEWAL_FRAMES:
-            # The empty tones are not known yet, so the first covariance holds the signal too.
-            self._shares[:] = 1
-            for step in range(_STEPS):
-                if needed > 1 - _WORTH_CHANGING:
-                    break
-                latest = self._try(loops.fit_weights(self._raw, self._shares), pilots, noise)
-                if step == 0:
-                    np.sign(self._shares, out=self._shares)
-                if latest.information > needed:
-                    best, needed = latest, latest.information
-            self._expected, self._age = best.information, 0
+        self._age += 1
+        best = self._try(self.weights, pilots, noise)
+        bearable = _BEARABLE if self.patient else _WORTH_CHANGING
+        if self.patient and best.weights is not None and best.blanked > _WORTH_CHANGING:
+            # A null on a source that has gone takes a direction that the next burst needs.
+            plain = self._try(None, pilots, noise)
+            if plain.blanked <= bearable and plain.quality >= best.quality:
+                best = plain
+        worse = best.quality < self._expected - _WORTH_CHANGING
+        if best.blanked > bearable or worse or self._age >= _RENEWAL_FRAMES:
+            best = self._search(best, pilots, noise)
+            self._expected, self._age = best.quality, 0
         self.weights = best.weights
         if best.weights is None:
             return amplitudes.copy(), best.swamped
-        if latest is not best:
+        if self._applied is not best.weights:
             self._weigh(best.weights)
         return self._result(), best.swamped
 
+    def _search(self, best: _Trial, pilots: KnownTones, noise: float) -> _Trial:
+        """The step of the fit that leaves most information, if it is worth changing to."""
+        needed = best.information + _WORTH_CHANGING
+        # The empty tones are not known yet, so the first covariance holds the signal too.
+        self._shares[:] = 1
+        for step in range(_STEPS):
+            if needed > 1 - _WORTH_CHANGING:
+                break
+            trial = self._try(self._fit(), pilots, noise)
+            if step == 0:
+                np.sign(self._shares, out=self._shares)
+            if trial.information > needed:
+                best, needed = trial, trial.information
+        return best
+
     def process_blindly(self, amplitudes: Array) -> Array:
         """The amplitudes with every source nulled, for a search that has no pilots yet."""
+        if len(amplitudes) < WIDTH:
+            return amplitudes
         self._load(amplitudes)
         self._shares[:] = 1
-        self._weigh(loops.fit_weights(self._raw, self._shares))
+        self._weigh(self._fit())
         levels = self._powers.mean(axis=0, dtype=float)
         self._shares[:] = (levels > 0) * levels.mean() / (levels + 1e-20 * levels.mean() + 1e-60)
-        self._weigh(loops.fit_weights(self._raw, self._shares))
+        self._weigh(self._fit())
         return self._result()
 
     def _load(self, amplitudes: Array) -> None:
         rows = np.ascontiguousarray(amplitudes, np.complex64).reshape(len(amplitudes), -1)
         transpose(rows.view(np.float32), self._raw.reshape(-1, len(rows)))
 
-    def _weigh(self, weights: Array) -> None:
-        loops.weigh(weights, self._raw, self._white, self._powers)
+    def _fit(self) -> Array:
+        return loops.fit_weights(self._raw, self._shares, 0.0)
+
+    def _weigh(self, weights: Array | None) -> None:
+        if weights is None:
+            loops.weigh(self._identity, self._raw, self._white[:0], self._powers)
+        else:
+            loops.weigh(weights, self._raw, self._white, self._powers)
+            self._applied = weights
 
     def _try(self, weights: Array | None, pilots: KnownTones, noise: float) -> _Trial:
-        self._weigh(self._identity if weights is None else weights)
+        self._weigh(weights)
         tones, antennas, _, pulses = self._raw.shape
         law, swamped = quantiles((tones - pilots[1].shape[1]) * antennas), np.zeros(pulses, bool)
         information = loops.assess(

@@ -66,6 +66,8 @@ class TrainFollower:
         block_bytes = 8 * profile.rx_antennas * profile.interval_samples * self._block_pulses
         self._kept: deque[_Stretch] = deque(maxlen=max(HISTORY_BYTES // block_bytes, 1))
         self._slab = np.empty(0, np.complex64)
+        self._cfo = 0.0
+        """A guess at the next train's carrier offset, Hz."""
         self.reporting = True
         self.restart()
 
@@ -202,7 +204,7 @@ class TrainFollower:
         if np.mean(np.abs(train.dc) ** 2) > _STRONG_DC * train.power:
             self._monitor.dc_removed()
         self._read_again(search.history)
-        self._stage = PulseTracker(self._profile, train, self._position)
+        self._stage = PulseTracker(self._profile, train, self._position, self._cfo)
         self._keyless_pulses = -train.lead_pulses
         self._searched_blocks = max(train.lead_pulses // self._block_pulses, 1)
         self._plan(self._stage)
@@ -243,9 +245,15 @@ class TrainFollower:
         self.lost = tracker.lost
         if self.lost or last:
             frames += self.frames.flush()
+        if self.frames.tone_shift and not last:
+            self._cfo = block.carrier_offset + self.frames.tone_shift * self._profile.tone_spacing
+            self.restart()
+            return frames
         self._keyless_pulses += len(block.amplitudes) - self._block_pulses * bool(tracker.silent)
         if self.frames.found > found:
-            self._keyless_pulses = 0
+            if not found:
+                tracker.confirm()
+            self._keyless_pulses, self._cfo = 0, block.carrier_offset
             self._kept.clear()
         if self.lost:
             # What was searched before is not searched again, or a false train would never end.

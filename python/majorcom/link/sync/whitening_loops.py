@@ -1,7 +1,7 @@
 """The kernels of `tone_whitening`, which has the model.
 
-Their loops run along the pulses, so a frame comes as `planes`: float32 of shape (M, L_C, 2, pulses),
-with the real and the imaginary parts apart. Powers and shares have the shape (M, pulses).
+Their loops run along the pulses, so a frame comes as `planes`: float32 (M, L_C, 2, pulses), with
+the real and the imaginary parts apart. Powers and shares have the shape (M, pulses).
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import kernel
+from majorcom._kernels.simd import WIDTH, load, splat, store
 from majorcom.dsp.hermitian_eigen import diagonalise
 from majorcom.dsp.interference.bursts import burst_threshold
 from majorcom.dsp.interference.spatial import LEAST_POWER, LOADING
@@ -33,30 +34,30 @@ _PLANES = "f4[:, :, :, ::1]"
 
 @kernel(f"void(c8[:, :, ::1], {_PLANES}, {_PLANES}, f4[:, ::1])", writes=["out", "powers"])
 def weigh(weights: Array, planes: Array, out: Array, powers: Array) -> None:
-    """W y, and its power over the antennas."""
+    """W y, and its power over the antennas, for `WIDTH` pulses or more. `out` may be empty."""
     tones, antennas, _, pulses = planes.shape
     for m in range(tones):
-        power = powers[m]
-        for n in range(pulses):
-            power[n] = 0
-        for r in range(antennas):
-            x, y = out[m, r, 0], out[m, r, 1]
-            for n in range(pulses):
-                x[n] = y[n] = 0
-            for s in range(antennas):
-                a, b = weights[m, r, s].real, weights[m, r, s].imag
-                u, v = planes[m, s, 0], planes[m, s, 1]
-                for n in range(pulses if a or b else 0):
-                    real, imag = u[n], v[n]
-                    x[n] += a * real - b * imag
-                    y[n] += a * imag + b * real
-            for n in range(pulses):
-                power[n] += x[n] * x[n] + y[n] * y[n]
+        for first in range(0, pulses, WIDTH):
+            n, power = min(first, pulses - WIDTH), splat(0)
+            for r in range(antennas):
+                x = y = splat(0)
+                for s in range(antennas):
+                    a, b = splat(weights[m, r, s].real), splat(weights[m, r, s].imag)
+                    real, imag = load(planes, (m, s, 0, n)), load(planes, (m, s, 1, n))
+                    x, y = x + (a * real - b * imag), y + (a * imag + b * real)
+                if len(out):
+                    store(out, (m, r, 0, n), x)
+                    store(out, (m, r, 1, n), y)
+                power += x * x + y * y
+            store(powers, (m, n), power)
 
 
-@kernel(f"c8[:, :, ::1]({_PLANES}, f4[:, ::1])")
-def fit_weights(planes: Array, shares: Array) -> Array:
-    """The W that whiten the covariances in which each amplitude counts by its share."""
+@kernel(f"c8[:, :, ::1]({_PLANES}, f4[:, ::1], f8)")
+def fit_weights(planes: Array, shares: Array, noise: float) -> Array:
+    """The W that whiten the covariances in which each amplitude counts by its share.
+
+    They bring each direction down to the power `noise`, or if that is 0 to the quietest one's.
+    """
     tones, antennas, _, pulses = planes.shape
     matrix = np.empty((antennas, antennas), np.complex128)
     vectors = np.empty((tones, antennas, antennas), np.complex128)
@@ -79,7 +80,7 @@ def fit_weights(planes: Array, shares: Array) -> Array:
         least[m], found = math.inf, diagonalise(matrix, vectors[m])
         for r in range(antennas):
             values[m, r], least[m] = found[r], min(least[m], found[r])
-    floor = max(ranked(least, tones // 2), LEAST_POWER)
+    floor = noise if noise else max(ranked(least, tones // 2), LEAST_POWER)
     weights = np.empty((tones, antennas, antennas), np.complex64)
     for m in range(tones):
         for r in range(antennas):
@@ -130,7 +131,7 @@ def _level_tones(powers: Array, sent: int) -> float:
 
 
 @kernel("Tuple((f8[:, ::1], i4[::1]))(f4[:, ::1], i8)")
-def _rank(powers: Array, sent: int) -> tuple[Array, Array]:
+def rank_tones(powers: Array, sent: int) -> tuple[Array, Array]:
     """Each pulse's greatest power; then the greatest and the mean without its `sent` strongest.
 
     The second result is the strongest tone.
@@ -202,7 +203,7 @@ def assess(
     typical = _level_tones(powers, sent)
     if not typical:
         return 0.0
-    figures, strongest = _rank(powers, sent)
+    figures, strongest = rank_tones(powers, sent)
     tops, worst, levels = figures[0], figures[1], figures[2]
     threshold, calm = burst_threshold(levels, law), np.empty(pulses, np.bool_)
     for n in range(pulses):
