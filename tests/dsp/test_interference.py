@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from majorcom.dsp.interference.bursts import find_bursts, noise_floor, survey
+from majorcom.dsp.interference.bursts import (
+    burst_threshold,
+    dc_offset,
+    find_bursts,
+    noise_floor,
+    quantiles,
+    survey,
+)
 from majorcom.dsp.interference.spatial import covariance, whiten_runs, whitener
 from support.link import noise
 
@@ -60,3 +67,22 @@ def test_the_survey_measures_level_and_share(share):
 def test_unequal_gains_are_not_interference():
     found = survey(noise((4, 128, 32)) * np.float32([1, 10, 0, 1])[:, None, None], NO_DC)
     assert (found.share, found.white) == (0, False)
+
+
+@pytest.mark.parametrize("missing", [0, 40, 199])
+def test_the_kernels_threshold_is_that_of_find_bursts(missing):
+    powers = np.random.default_rng(0).gamma(8, size=200) * np.geomspace(1, 30, 200)
+    powers[:missing] = 0
+    found = powers > burst_threshold(powers, quantiles(8))
+    assert np.array_equal(found, find_bursts(powers, 8))
+
+
+def test_the_survey_and_the_dc_are_their_equations():
+    windows, guess = noise((4, 64, 8)) + DIRECTION[:, None, None] * 20, DIRECTION * 19.5
+    windows[:, 10:20] += source((10, 8), 300)
+    weights = 1 / np.mean(np.abs(windows - guess[:, None, None]) ** 2, axis=(0, 2))
+    dc = windows.mean(axis=2) @ weights / weights.sum()
+    assert_allclose(dc_offset(windows, guess), dc, rtol=1e-5)
+    powers = np.mean(np.abs(windows - dc[:, None, None]) ** 2, axis=(0, 2))
+    floor = np.delete(powers, np.s_[10:20]).mean()
+    assert survey(windows, guess) == pytest.approx((floor, powers.mean() - floor, 10 / 64, 0), 1e-4)

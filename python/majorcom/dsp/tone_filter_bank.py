@@ -103,7 +103,7 @@ class ToneBank:
         profile, step = self._profile, self._profile.sample_rate / self._grid_size
         reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else step / 2
         steps = np.arange(math.ceil((guess - reach) / step), math.ceil((guess + reach) / step))
-        self._bins, self._grid = steps % self._grid_size, steps * step
+        self._bins = steps
 
     def observe(self, pulses: Array) -> None:
         """Update the carrier offset from pulses without DC, shape (L_C, n, L_T)."""
@@ -113,8 +113,13 @@ class ToneBank:
         self._spectrum = _SPECTRUM_MEMORY * self._spectrum + squares[::2] + squares[1::2]
         length = len(self._comb)
         lags = scipy.fft.ifft(self._spectrum)[:length]
-        on_tones = scipy.fft.fft(lags * self._comb, self._grid_size).real[self._bins]
-        if (offset := float(self._grid[on_tones.argmax()])) == self.carrier_offset:
+        on_tones = scipy.fft.fft(lags * self._comb, size := self._grid_size).real
+        best = int(self._bins[on_tones[self._bins % size].argmax()])
+        # The best may lie at an end, on the slope of a peak just beyond.
+        for step in (-1, 1) if len(self._bins) > 1 else ():
+            while on_tones[(best + step) % size] > on_tones[best % size]:
+                best += step
+        if (offset := best * self._profile.sample_rate / size) == self.carrier_offset:
             return
         self.carrier_offset = offset
         # Turning about the pulse's middle leaves its phase alone when the estimate moves.

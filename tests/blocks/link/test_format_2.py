@@ -14,7 +14,7 @@ from majorcom.link.receiver import Receiver
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.transfer.files import example_file
 from support import grc
-from support.link import payloads
+from support.link import payloads, received_samples
 
 PROFILE = majorcom.load_profile("lab4", mcs="fast")
 
@@ -52,6 +52,20 @@ def test_a_message_changes_the_scheme_and_the_indices_hold_the_phases(message, m
     assert receiver.state.mcs == mcs
     words = np.reshape(indices.data(), (-1, 4))
     np.testing.assert_array_equal(Synthesizer(PROFILE).process(words)[3], antenna.data())
+
+
+def test_the_stages_pass_on_the_pulses_beneath_bursts():
+    profile, sent = majorcom.load_profile("lab2", mcs="fast"), payloads(10)
+    stations = ["ofdm,duty=0.08,burst=200us"] * 3
+    samples = received_samples(profile, sent, snr_db=20, interferers=stations)
+    top, packets = gr.top_block(), blocks.message_debug()
+    front, back = majorcom.Synchronizer(profile), majorcom.FrameDecoder(profile)
+    for port, row in enumerate(samples):
+        top.connect(blocks.vector_source_c(row), (front, port))
+    top.connect(front, back)
+    top.msg_connect(back, "packets", packets, "store")
+    top.run()
+    assert [pdu_payload(packets.get_message(i)) for i in range(packets.num_messages())] == sent
 
 
 class Air(StageBlock):

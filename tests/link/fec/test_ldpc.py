@@ -40,6 +40,16 @@ def test_decoder_fails_on_the_words_that_plain_sum_product_fails_on(code):
     assert np.array_equal(decoded[ok], bits[ok])
 
 
+def test_modest_llrs_are_tried_though_they_claim_too_little_information(code):
+    bits, words, _ = random_words(code, 4)
+    llrs = np.float32(1.98 * np.arctanh((code.k / code.n) ** 0.5)) * (
+        1 - 2 * words.astype(np.float32)
+    )
+    llrs[:, ::400] *= -0.01
+    decoded, ok = code.decode(llrs)
+    assert ok.all() and np.array_equal(decoded, bits)
+
+
 @pytest.mark.parametrize("size", [8, 1e4, 3e38, np.inf])
 @pytest.mark.parametrize("erasure", [0, np.nan])
 def test_erasures_are_filled_among_llrs_of_any_size(code, size, erasure):

@@ -133,22 +133,22 @@ def locate(schedule: Schedule, evidence: Array) -> tuple[float, int]:
     return float(scores[place]) / _spread(schedule, pilots), place
 
 
-def find_shift(schedule: Schedule, evidence: Array) -> int:
+def find_shift(schedule: Schedule, evidence: Array, unshifted: float) -> int:
     """By how many tones a carrier offset has moved the pilots up; 0 if no shift shows them.
 
-    The tones that it has moved out of the filter bank say nothing, so half of them must be left.
+    A shift must beat the `unshifted` score plainly. The tones that it has moved out of the filter
+    bank say nothing, so half of them must be left.
     """
-    tones = evidence.shape[1]
-    reach = min(tones // 2, _MAX_SHIFT)
-    for shift in sorted(range(-reach, reach + 1), key=abs)[1:]:
-        kept = evidence[:, max(shift, 0) : tones + min(shift, 0)]
+    tones, live = evidence.shape[1], evidence.any(axis=1)
+    reach = min(tones // 2, _MAX_SHIFT) if live.any() else 0
+    best = (max(unshifted, SEARCH_THRESHOLD) + SURE_THRESHOLD - SEARCH_THRESHOLD, 0)
+    for shift in (*range(-reach, 0), *range(1, reach + 1)):
+        kept = evidence[live, max(shift, 0) : tones + min(shift, 0)]
         moved = np.zeros_like(evidence)
-        moved[:, max(-shift, 0) : tones + min(-shift, 0)] = kept - kept.mean(axis=0)
-        moved[~evidence.any(axis=1)] = 0
-        moved /= max(float(moved[evidence.any(axis=1)].std()), 1e-30)
-        if any(locate(schedule, each)[0] > SURE_THRESHOLD for each in (moved, moved[:, ::-1])):
-            return shift
-    return 0
+        moved[live, max(-shift, 0) : tones + min(-shift, 0)] = kept - kept.mean(axis=0)
+        moved /= max(float(moved[live].std()), 1e-30)
+        best = max(best, *((locate(schedule, each)[0], shift) for each in (moved, moved[:, ::-1])))
+    return best[1]
 
 
 def pilot_score(schedule: Schedule, number: int, evidence: Array) -> float:

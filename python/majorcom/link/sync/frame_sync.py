@@ -121,7 +121,7 @@ class FrameSync:
         self._pulse_shape = schedule.profile.tones, schedule.profile.rx_antennas
         self._noises: deque[float] = deque(maxlen=self._span // self._block_pulses + 2)
         self._whitener = ToneWhitener(self._span, *self._pulse_shape)
-        self._until_shifted = self._window
+        self._until_shifted = 0
         """The pulses until the next search on other tones."""
         self.found = self.tone_shift = 0
         self.locked = self.contested = False
@@ -181,10 +181,13 @@ class FrameSync:
         if straight[0] < frame_search.SURE_THRESHOLD:
             swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
         score, last = max(straight, swapped)
-        if score < frame_search.SEARCH_THRESHOLD:
-            if not self.found and self._until_shifted < 0 and self._held >= self._span:
-                self._until_shifted = _SHIFTED_SEARCH_FRAMES * self._span
-                self.tone_shift = frame_search.find_shift(self._schedule, evidence[0])
+        missed = score < frame_search.SEARCH_THRESHOLD
+        # Pulses on the wrong tones can match somewhere by chance, though never surely.
+        doubtful = self._held >= self._span if missed else score < frame_search.SURE_THRESHOLD
+        if doubtful and not self.found and self._until_shifted <= 0:
+            self._until_shifted = _SHIFTED_SEARCH_FRAMES * self._span
+            self.tone_shift = frame_search.find_shift(self._schedule, evidence[0], score)
+        if missed or self.tone_shift:
             return False
         self._iq_swapped = swapped > straight
         self._monitor.pilots_found(self._iq_swapped)

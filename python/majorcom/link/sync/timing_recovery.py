@@ -25,6 +25,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
 from majorcom.dsp.interference.bursts import Survey, survey, survey_law, without_dc
+from majorcom.dsp.interference.spatial import whiten_runs
 from majorcom.dsp.tone_filter_bank import ToneBank
 from majorcom.link.sync import timing_loop as loop
 from majorcom.link.sync.pulse_acquisition import HARMLESS, PulseTrain
@@ -210,21 +211,21 @@ class PulseTracker:
 
     def _look_closely(self, found: Array, leading: bool) -> None:
         """Renew the coarse carrier offset from the last block, and the survey `found` of it."""
-        gate, antennas, white = self._gate, self._profile.rx_antennas, bool(found[loop.WHITE])
+        gate, antennas, window = self._gate, self._profile.rx_antennas, self._sums.shape[2] // 2
         looks = self._pulses // self._counts[STRIDE] if self._was_wary else self._keep
-        window = self._sums.shape[2] // 2
-        both = self._room[:, : antennas * looks * window].reshape(2, antennas, looks, window)
-        if not self._was_wary:
+        raw, white = self._room[:, : antennas * looks * window].reshape(2, antennas, looks, window)
+        inside = np.s_[:, :, gate.lead + gate.guard : gate.lead + gate.guard + gate.length]
+        if self._was_wary:
+            # A burst that the gaps have missed would outweigh many blocks in the spectrum.
+            whiten_runs(raw, self.dc, white)
+            pulses = white[inside] * np.float32(math.sqrt(min(found[loop.NOISE], self._noise)))
+        else:
             # Interference that creeps up makes no leap.
-            seen = survey(both[0, :, :, gate.lead + gate.width :][:, :, : gate.quiet], self.dc)
+            seen = survey(raw[:, :, gate.lead + gate.width :][:, :, : gate.quiet], self.dc)
             peak = 0 if leading else self._levels[PEAK]
             if not seen.white and seen.noise + seen.power >= HARMLESS * peak:
                 found[:] = seen
                 return
-        if self._levels[CUSUM]:
-            return
-        raw, whitened = both[..., gate.lead + gate.guard :][..., : gate.length]
-        if white and not self._counts[loop.RAISED]:
-            self._bank.observe(without_dc(raw, self.dc))
-        elif not leading:
-            self._bank.observe(whitened * np.float32(math.sqrt(found[loop.NOISE])))
+            pulses = without_dc(raw[inside], self.dc)
+        if not self._levels[CUSUM]:
+            self._bank.observe(pulses)

@@ -68,6 +68,8 @@ class TrainFollower:
         self._slab = np.empty(0, np.complex64)
         self._cfo = 0.0
         """A guess at the next train's carrier offset, Hz."""
+        self._retuned = -1
+        """The sample up to which it keeps its new guess, so that it cannot go back for ever."""
         self.reporting = True
         self.restart()
 
@@ -245,8 +247,12 @@ class TrainFollower:
         self.lost = tracker.lost
         if self.lost or last:
             frames += self.frames.flush()
-        if self.frames.tone_shift and not last:
-            self._cfo = block.carrier_offset + self.frames.tone_shift * self._profile.tone_spacing
+        shift, self.frames.tone_shift = self.frames.tone_shift, 0
+        if shift and not last and self._position > self._retuned:
+            self._cfo = block.carrier_offset + shift * self._profile.tone_spacing
+            self._retuned = (
+                self._position + self._schedule.layout.frame_pulses * self._profile.interval_samples
+            )
             self.restart()
             return frames
         self._keyless_pulses += len(block.amplitudes) - self._block_pulses * bool(tracker.silent)
