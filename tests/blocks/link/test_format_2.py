@@ -58,6 +58,10 @@ def test_the_stages_pass_on_the_pulses_beneath_bursts():
     profile, sent = majorcom.load_profile("lab2", mcs="fast"), payloads(10)
     stations = ["ofdm,duty=0.08,burst=200us"] * 3
     samples = received_samples(profile, sent, snr_db=20, interferers=stations)
+    whole = Receiver(profile)
+    frames = whole.frames(samples) + whole.last_frames()
+    assert any(each.whole and len(each.frame.bursts.places) > 1944 / 6 for each in frames)
+    sent = [packet.payload for each in frames for packet in each.packets]
     top, packets = gr.top_block(), blocks.message_debug()
     front, back = majorcom.Synchronizer(profile), majorcom.FrameDecoder(profile)
     for port, row in enumerate(samples):

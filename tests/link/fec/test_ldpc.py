@@ -42,7 +42,7 @@ def test_decoder_fails_on_the_words_that_plain_sum_product_fails_on(code):
 
 def test_modest_llrs_are_tried_though_they_claim_too_little_information(code):
     bits, words, _ = random_words(code, 4)
-    llrs = np.float32(1.98 * np.arctanh((code.k / code.n) ** 0.5)) * (
+    llrs = np.float32(2 * np.arctanh((0.88 * code.k / code.n) ** 0.5)) * (
         1 - 2 * words.astype(np.float32)
     )
     llrs[:, ::400] *= -0.01

@@ -17,8 +17,8 @@ from majorcom.errors import InputError
 from majorcom.link.fec.ldpc_tables import BASE_MATRICES, BLOCK
 
 ITERATIONS = 50
-_FAIR_TRIAL = 6
-"""Iterations for a word that holds less information than it has data bits, which no code can
+_FAIR_TRIAL, _HOPELESS = 6, 0.9
+"""Iterations for a word with under that much information for each data bit, which no code can
 decode unless its LLRs are too modest. A bit holds at most tanh(LLR / 2)^2."""
 
 _COLUMNS = 24
@@ -143,7 +143,7 @@ def _decode(
                 for i in range(_COLUMNS * BLOCK):
                     soft = (ratios[i] - _ONE) / (ratios[i] + _ONE)
                     information += soft * soft
-                if information < bits.shape[1]:
+                if information < _HOPELESS * bits.shape[1]:
                     break
             if iteration == 0:
                 messages[:] = _ONE
