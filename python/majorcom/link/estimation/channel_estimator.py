@@ -213,7 +213,7 @@ class ChannelEstimator:
     def _assess(self, raw: Array, scaled: Array, error: float) -> None:
         """`scaled` is in units of the noise, as is `error`, the variance of an entry."""
         self.entry_power = _mean_power(raw)
-        each = np.mean(scaled.real**2 + scaled.imag**2, axis=(0, 1)).tolist()
+        each = [_mean_power(column) for column in scaled.T.copy()]
         limit = min(max(_SILENT_SHARE * max(each), _UNSEEN * error), _WEAK_SHARE * max(each))
         self.silent_antennas = tuple(i for i, power in enumerate(each) if power < limit)
         power = _mean_power(scaled)

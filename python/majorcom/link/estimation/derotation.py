@@ -17,6 +17,7 @@ import numpy as np
 
 from majorcom._kernels.arrays import Array
 from majorcom._kernels.jit import inline, kernel
+from majorcom._kernels.simd import WIDTH, deinterleave, interleave, load, store
 from majorcom.dsp.phasor import phasor
 
 
@@ -78,19 +79,35 @@ def derotate(
     cos, sin = np.empty(len(phases), np.float32), np.empty(len(phases), np.float32)
     for i in range(len(phases)):
         cos[i], sin[i] = phasor(phases[i])
-    out, scales = (
-        np.empty((count, width, antennas), np.complex64),
-        np.empty(gains.shape, np.float32),
-    )
+    out = np.empty((count, width, antennas), np.complex64)
+    scales, size = np.empty(gains.size, np.float32), width * antennas
     for m in range(len(gains)):
         for r in range(antennas):
-            scales[m, r] = gains[m, r]
+            scales[m * antennas + r] = gains[m, r]
+    if len(tones) == 1 and width == len(gains) and size % (WIDTH // 2) == 0:
+        # Whole pulses go a vector at a time, in two passes: the turns, then the products.
+        turns, pairs = out.reshape(-1), amplitudes.reshape(len(amplitudes), -1).view(np.float32)
+        for r in range(antennas):
+            for i in range(len(cos)):
+                turns[np.uint64(i * antennas + r)] = complex(cos[i], sin[i])
+        rows, doubled = out.reshape(count, -1).view(np.float32), np.empty(2 * size, np.float32)
+        for i in range(2 * size):
+            doubled[i] = scales[i // 2]
+        for n, time in enumerate(times):
+            for i in range(0, 2 * size, WIDTH):
+                value = load(pairs, (time, i)) * load(doubled, i)
+                turn = load(rows, (n, i))
+                x, y = deinterleave(value, value)
+                c, s = deinterleave(turn, turn)
+                store(rows, (n, i), interleave(x * c - y * s, x * s + y * c)[0])
+        return out
     for n, time in enumerate(times):
         row = np.uint64(min(n, len(tones) - 1))
         for k in range(width):
             at, tone = np.uint64(n * width + k), np.uint64(tones[row, k])
             turn = complex(cos[at], sin[at])
             for r in range(antennas):
-                value, gain = amplitudes[np.uint64(time), tone, r] * turn, scales[tone, r]
+                value = amplitudes[np.uint64(time), tone, r] * turn
+                gain = scales[tone * np.uint64(antennas) + np.uint64(r)]
                 out[np.uint64(n), k, r] = complex(value.real * gain, value.imag * gain)
     return out

@@ -18,7 +18,7 @@ from majorcom.link.sync.burst_nulling import null_bursts, restore
 from majorcom.link.sync.burst_whitening import BurstPulses, whiten_bursts
 from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_recovery import PulseBlock
-from majorcom.link.sync.tone_whitening import ToneWhitener, levelled
+from majorcom.link.sync.tone_whitening import FEW_BLANKED, ToneWhitener, levelled
 
 _OVERSHADOWED, _CONTESTED = 1.8, 0.6
 """Another link in our gate with this many times our power is better cancelled than borne. Once
@@ -170,13 +170,14 @@ class FrameSync:
         pulses = pulses[-self._window :]
         if not pulses.any():
             return False
-        views = [pulses]
-        if self._calm < len(pulses):
+        disturbed = self._calm < len(pulses)
+        evidence = [frame_search.tone_evidence(levelled(pulses) if disturbed else pulses)]
+        straight = frame_search.locate(self._schedule, evidence[0])
+        if disturbed and straight[0] < frame_search.SURE_THRESHOLD:
             # Bursts are better blanked, and steady sources nulled.
             nulled = ToneWhitener(len(pulses), *self._pulse_shape).process_blindly(pulses)
-            views = [levelled(pulses), levelled(nulled)]
-        evidence = [frame_search.tone_evidence(view) for view in views]
-        straight = max(frame_search.locate(self._schedule, each) for each in evidence)
+            evidence.append(frame_search.tone_evidence(levelled(nulled)))
+            straight = max(straight, frame_search.locate(self._schedule, evidence[1]))
         swapped = (0.0, 0)
         if straight[0] < frame_search.SURE_THRESHOLD:
             swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
@@ -215,7 +216,10 @@ class FrameSync:
         if len(swamped) > _SPARED * self._span:
             nulled = self._null(raw, swamped)
         evidence = self._evidence(pulses, nulled)
-        found = judged and self._is_ours(number, pulses, evidence)
+        sounded = judged and not (
+            len(swamped) > _SPARED * self._span and self._heard(pulses) <= _LEAST_KNOWN
+        )
+        found = sounded and self._is_ours(number, pulses, evidence)
         if judged and not found and self._proven <= 0:
             self._place = None
             self._unsearched = self._held
@@ -233,7 +237,7 @@ class FrameSync:
         frames = self._estimate(pulses, number, evidence, self._arrival(missing + len(held)))
         if not (frames and frames[0].header.phase_bits) or frames[0].fading:
             self._whitener.patient = False
-        if not (frames and len(swamped)):
+        if not frames or len(swamped) <= FEW_BLANKED * self._span:
             return frames
         if frames[0].header.phase_bits:
             pulses[swamped] = beneath
@@ -294,8 +298,7 @@ class FrameSync:
         schedule, block = self._schedule, self._latest
         assert block is not None
         score = frame_search.pilot_score(schedule, number, evidence)
-        blanked = self._calm < self._held and self._heard(pulses) <= _LEAST_KNOWN
-        if blanked or not score > frame_search.LOCK_THRESHOLD:
+        if not score > frame_search.LOCK_THRESHOLD:
             return False
         if score > frame_search.plain_score(schedule) and not self.contested:
             return True

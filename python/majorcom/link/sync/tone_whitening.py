@@ -34,6 +34,8 @@ _WORTH_CHANGING = 0.01
 """Of a frame's bits. New weights change the channel, so its estimator must start again."""
 _RENEWAL_FRAMES = 8
 """Weights are tried against new ones at least once in so many frames."""
+FEW_BLANKED = 0.02
+"""Of a frame's pulses. Any code spares these."""
 _BEARABLE = 0.3
 """Of a frame. More bursts leave too few pilots for the channel to be read beneath them."""
 
@@ -104,10 +106,10 @@ class ToneWhitener:
         self._age += 1
         best = self._try(self.weights, pilots, noise)
         bearable = _BEARABLE if self.patient else _WORTH_CHANGING
-        if self.patient and best.weights is not None and best.blanked > _WORTH_CHANGING:
+        if self.patient and best.weights is not None and best.blanked > FEW_BLANKED:
             # A null on a source that has gone takes a direction that the next burst needs.
             plain = self._try(None, pilots, noise)
-            if plain.blanked <= bearable and plain.quality >= best.quality:
+            if plain.blanked <= min(bearable, 2 * best.blanked) and plain.quality >= best.quality:
                 best = plain
         worse = best.quality < self._expected - _WORTH_CHANGING
         if best.blanked > bearable or worse or self._age >= _RENEWAL_FRAMES:
