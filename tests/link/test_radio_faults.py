@@ -42,6 +42,15 @@ def test_dc_costs_neither_packets_nor_snr(name, dc, snr):
     assert not state.describe_interference()
 
 
+@pytest.mark.parametrize("dc", [0, 20])
+def test_noise_and_dc_pass_for_no_pulses_wherever_they_end(dc):
+    profile = load_profile("lab2")
+    for pulses in range(515, 560, 4):
+        receiver = Receiver(profile)
+        receiver.process(noise((2, pulses * profile.interval_samples + pulses % 3), pulses) + dc)
+        assert not receiver.flush() and not receiver.state.pulses_seen
+
+
 @pytest.mark.parametrize("hertz", [0, 3, 100, 5000])
 @pytest.mark.parametrize("step", [1, -2])
 def test_dc_may_step_and_wander(hertz, step):

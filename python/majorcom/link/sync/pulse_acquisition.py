@@ -247,7 +247,9 @@ class PulseSearch:
             # At the noise's level, so that windows with and without interference add up.
             white *= np.float32(math.sqrt(interference.noise))
             energy *= interference.noise
-        score = self._score(energy) / inflation
+        # The last window of a stream may be short, and its energies then scatter more.
+        filled = self._filled / (_SLICES * self._shape[2])
+        score = self._score(energy) * math.sqrt(filled) / inflation
         self._windows.append(_Window(self._current, white, energy, interference, score))
         spare = len(self._windows) > (6 if self._in_pairs else 3)
         self._current = self._windows.pop(0)[0] if spare else np.empty(self._shape, np.complex64)
