@@ -40,17 +40,22 @@ def tone_taps(filters: Array) -> Array:
     return taps
 
 
-@kernel("void(c8[:, :, ::1], c16[::1], c8[::1], i8[::1], f8[::1])", writes=["amplitudes"])
+@kernel("void(c8[:, :, ::1], c16[::1], c8[:, ::1], i8[::1], f8[::1])", writes=["amplitudes"])
 def _correct(amplitudes: Array, dc_gain: Array, dc: Array, lateness: Array, nu: Array) -> None:
     pulses, tones, antennas = amplitudes.shape
     rows = amplitudes.reshape(pulses, tones * antennas)
     turns, offsets = np.empty(rows.shape[1], np.complex64), np.empty(rows.shape[1], np.complex64)
+    block_pulses = pulses // len(dc)
     for n in range(pulses):
         if n == 0 or lateness[n] != lateness[n - 1]:
             for m in range(tones):
                 turn = complex(math.cos(nu[m] * lateness[n]), -math.sin(nu[m] * lateness[n]))
                 for r in range(antennas):
-                    turns[m * antennas + r], offsets[m * antennas + r] = turn, dc_gain[m] * dc[r]
+                    turns[m * antennas + r] = turn
+        if n % block_pulses == 0:
+            for m in range(tones):
+                for r in range(antennas):
+                    offsets[m * antennas + r] = dc_gain[m] * dc[n // block_pulses, r]
         # Zeros mark a pulse that was not received, and must stay zeros.
         heard = 0
         for r in range(antennas):
@@ -69,7 +74,8 @@ class ToneBank:
     """Least-squares filters, so tones that are not orthogonal do not leak either.
 
     The carrier offset within a pulse is read from the pulses' mean spectrum. It is coarse, but
-    unlike the phase step between pulses it is unambiguous up to half the tone spacing.
+    unlike the phase step between pulses it is unambiguous up to half the tone spacing from a
+    guess. Past that, the frame search must tell which tone is which.
 
     Attributes:
         carrier_offset: Hz.
@@ -77,8 +83,8 @@ class ToneBank:
         taps: the same, as `tone_taps`.
     """
 
-    def __init__(self, profile: Profile, pulses: Array) -> None:
-        """`pulses`, shape (L_C, n, L_T), give the first estimate."""
+    def __init__(self, profile: Profile, pulses: Array, guess: float = 0.0) -> None:
+        """`pulses`, shape (L_C, n, L_T), give the first estimate, near the `guess` in Hz."""
         self._profile = profile
         length = profile.pulse_samples
         waveforms = tone_waveforms(profile)
@@ -88,12 +94,16 @@ class ToneBank:
         self._fft_size = scipy.fft.next_fast_len(2 * length)
         self._spectrum = np.zeros(self._fft_size)
         self._grid_size = scipy.fft.next_fast_len(_GRID_STEPS * length)
-        grid = scipy.fft.fftfreq(self._grid_size, 1 / profile.sample_rate)
-        reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else 1e-9
-        self._bins = np.flatnonzero(np.abs(grid) < reach)
-        self._grid = grid[self._bins]
+        self.centre(guess)
         self.carrier_offset = math.nan
         self.observe(pulses)
+
+    def centre(self, guess: float) -> None:
+        """Look for the carrier offset around this one from now on."""
+        profile, step = self._profile, self._profile.sample_rate / self._grid_size
+        reach = profile.tone_spacing / 2 if profile.tone_cycles > _LEAST_CYCLES else step / 2
+        steps = np.arange(math.ceil((guess - reach) / step), math.ceil((guess + reach) / step))
+        self._bins = steps
 
     def observe(self, pulses: Array) -> None:
         """Update the carrier offset from pulses without DC, shape (L_C, n, L_T)."""
@@ -103,8 +113,13 @@ class ToneBank:
         self._spectrum = _SPECTRUM_MEMORY * self._spectrum + squares[::2] + squares[1::2]
         length = len(self._comb)
         lags = scipy.fft.ifft(self._spectrum)[:length]
-        on_tones = scipy.fft.fft(lags * self._comb, self._grid_size).real[self._bins]
-        if (offset := float(self._grid[on_tones.argmax()])) == self.carrier_offset:
+        on_tones = scipy.fft.fft(lags * self._comb, size := self._grid_size).real
+        best = int(self._bins[on_tones[self._bins % size].argmax()])
+        # The best may lie at an end, on the slope of a peak just beyond.
+        for step in (-1, 1) if len(self._bins) > 1 else ():
+            while on_tones[(best + step) % size] > on_tones[best % size]:
+                best += step
+        if (offset := best * self._profile.sample_rate / size) == self.carrier_offset:
             return
         self.carrier_offset = offset
         # Turning about the pulse's middle leaves its phase alone when the estimate moves.
@@ -116,6 +131,7 @@ class ToneBank:
     def correct(self, amplitudes: Array, dc: Array, lateness: Array) -> None:
         """Take each antenna's DC out of amplitudes, shape (pulses, M, L_C), in place.
 
+        `dc` has a row for each of the equal blocks of the pulses.
         `lateness` is how many whole samples each gate lay behind a steady grid. Phases are referred
         to that grid, so a drifting clock shows as a smooth turn and not as steps.
         """

@@ -15,18 +15,24 @@ from majorcom.link.format.schedule import Schedule
 from majorcom.link.monitor import FrameMeasurement, LinkMonitor
 from majorcom.link.sync import frame_search
 from majorcom.link.sync.burst_nulling import null_bursts, restore
+from majorcom.link.sync.burst_whitening import BurstPulses, whiten_bursts
 from majorcom.link.sync.search_window import block_pulses
 from majorcom.link.sync.timing_recovery import PulseBlock
-from majorcom.link.sync.tone_whitening import levelled, whiten_blindly, whiten_tones
+from majorcom.link.sync.tone_whitening import FEW_BLANKED, ToneWhitener, levelled
 
 _OVERSHADOWED, _CONTESTED = 1.8, 0.6
 """Another link in our gate with this many times our power is better cancelled than borne. Once
 that has worked, it must fall to the second figure before it is borne again."""
-_FEW_BLANKED, _SPARED = 0.03, 0.3
-"""Any code spares the first share of a frame's pulses, and each the second share of its parity.
+_SPARED = 0.3
+"""The pilots and the header spare this share of their pulses, and a code this share of its parity.
 Only past these are bursts nulled one by one, which is slow."""
 _LEAST_KNOWN = 0.15
 """Of the known pulses. With fewer outside the bursts, no channel can be estimated."""
+_WELL_READ = 2.0
+"""Times the noise. If the pulses beneath bursts err by more, a null for the frame may do better."""
+_SHIFTED_SEARCH_FRAMES = 16
+"""A train without our pilots is searched for them on other tones once in so many frames."""
+_NONE = np.zeros(0, int)
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class Frame:
         channel: shape (M, L_C, L_R), steering included.
         arrival: where it was found.
         fading: the channel at each pulse, if it moved; `channel` is then that of the middle.
+        bursts: pulses with phases that are zero in `amplitudes`, as read beneath their bursts.
     """
 
     number: int
@@ -66,6 +73,7 @@ class Frame:
     channel: Array
     arrival: Arrival | None = None
     fading: Fading | None = None
+    bursts: BurstPulses | None = None
 
     def coherent(self) -> tuple[Array, Array]:
         """Amplitudes and channel as a decoder takes them, with the channel's error as noise."""
@@ -87,6 +95,8 @@ class FrameSync:
         found: how many frames have had our pilots.
         locked: the latest frame had them.
         contested: our frames have been found beneath these pulses.
+        tone_shift: the pilots have been found so many tones too high, so the pulses must be
+            filtered again; 0 if not.
     """
 
     def __init__(self, schedule: Schedule, monitor: LinkMonitor) -> None:
@@ -108,9 +118,12 @@ class FrameSync:
         self._calm = math.inf
         """How many pulses have come since the last interference."""
         self._block_pulses = block_pulses(schedule.profile)
+        self._pulse_shape = schedule.profile.tones, schedule.profile.rx_antennas
         self._noises: deque[float] = deque(maxlen=self._span // self._block_pulses + 2)
-        self._weights: Array | None = None
-        self.found = 0
+        self._whitener = ToneWhitener(self._span, *self._pulse_shape)
+        self._until_shifted = 0
+        """The pulses until the next search on other tones."""
+        self.found = self.tone_shift = 0
         self.locked = self.contested = False
 
     @property
@@ -124,7 +137,8 @@ class FrameSync:
         self._blocks.append(block.amplitudes)
         self._held += len(block.amplitudes)
         self._unsearched += len(block.amplitudes)
-        self._calm = 0 if block.disturbed else self._calm + len(block.amplitudes)
+        self._until_shifted -= len(block.amplitudes)
+        self._calm = block.calm if block.disturbed else self._calm + len(block.amplitudes)
         frames: list[Frame] = []
         while True:
             if self._place is None and not (
@@ -156,17 +170,25 @@ class FrameSync:
         pulses = pulses[-self._window :]
         if not pulses.any():
             return False
-        views = [pulses]
-        if self._calm < len(pulses):
+        disturbed = self._calm < len(pulses)
+        evidence = [frame_search.tone_evidence(levelled(pulses) if disturbed else pulses)]
+        straight = frame_search.locate(self._schedule, evidence[0])
+        if disturbed and straight[0] < frame_search.SURE_THRESHOLD:
             # Bursts are better blanked, and steady sources nulled.
-            views = [levelled(pulses), levelled(whiten_blindly(pulses))]
-        evidence = [frame_search.tone_evidence(view) for view in views]
-        straight = max(frame_search.locate(self._schedule, each) for each in evidence)
+            nulled = ToneWhitener(len(pulses), *self._pulse_shape).process_blindly(pulses)
+            evidence.append(frame_search.tone_evidence(levelled(nulled)))
+            straight = max(straight, frame_search.locate(self._schedule, evidence[1]))
         swapped = (0.0, 0)
         if straight[0] < frame_search.SURE_THRESHOLD:
             swapped = max(frame_search.locate(self._schedule, each[:, ::-1]) for each in evidence)
         score, last = max(straight, swapped)
-        if score < frame_search.SEARCH_THRESHOLD:
+        missed = score < frame_search.SEARCH_THRESHOLD
+        # Pulses on the wrong tones can match somewhere by chance, though never surely.
+        doubtful = self._held >= self._span if missed else score < frame_search.SURE_THRESHOLD
+        if doubtful and not self.found and self._until_shifted <= 0:
+            self._until_shifted = _SHIFTED_SEARCH_FRAMES * self._span
+            self.tone_shift = frame_search.find_shift(self._schedule, evidence[0], score)
+        if missed or self.tone_shift:
             return False
         self._iq_swapped = swapped > straight
         self._monitor.pilots_found(self._iq_swapped)
@@ -187,9 +209,17 @@ class FrameSync:
             pulses = _mirror(pulses)
         # With less than half a frame there is nothing to decode, and too little to judge the lock.
         judged = self._heard(pulses) > 0.5
-        pulses, nulled = self._whiten(number, pulses) if judged else (pulses, None)
+        raw, nulled = pulses, None
+        pulses, swamped = self._whiten(number, raw) if judged else (raw, _NONE)
+        beneath = pulses[swamped]
+        pulses[swamped] = 0
+        if len(swamped) > _SPARED * self._span:
+            nulled = self._null(raw, swamped)
         evidence = self._evidence(pulses, nulled)
-        found = judged and self._is_ours(number, pulses, evidence)
+        sounded = judged and not (
+            len(swamped) > _SPARED * self._span and self._heard(pulses) <= _LEAST_KNOWN
+        )
+        found = sounded and self._is_ours(number, pulses, evidence)
         if judged and not found and self._proven <= 0:
             self._place = None
             self._unsearched = self._held
@@ -205,12 +235,39 @@ class FrameSync:
             return []
         self.found, self.locked = self.found + 1, True
         frames = self._estimate(pulses, number, evidence, self._arrival(missing + len(held)))
-        return frames if nulled is None else [self._restored(frame, nulled) for frame in frames]
+        if not (frames and frames[0].header.phase_bits) or frames[0].fading:
+            self._whitener.patient = False
+        if not frames or len(swamped) <= FEW_BLANKED * self._span:
+            return frames
+        if frames[0].header.phase_bits:
+            pulses[swamped] = beneath
+            return [self._with_bursts(frames[0], pulses, swamped)]
+        if len(swamped) <= _SPARED * (1 - Fraction(frames[0].header.code_rate)) * self._span:
+            return frames
+        return [self._restored(frames[0], self._null(raw, swamped) if nulled is None else nulled)]
 
     def _heard(self, pulses: Array) -> float:
         """The share of the known pulses that are neither missing nor blanked."""
         times = self._schedule.known_times
         return np.count_nonzero(pulses[times, 0].any(axis=1)) / len(times)
+
+    def _with_bursts(self, frame: Frame, pulses: Array, swamped: Array) -> Frame:
+        if frame.fading:
+            return frame
+        schedule, number = self._schedule, frame.number
+        tones = schedule.known_tones(number, frame.header.byte)
+        values = self._estimator.derotated(pulses, swamped)
+        bursts = whiten_bursts(schedule, tones, number, swamped, values, frame.channel)
+        if bursts:
+            self._whitener.patient = bursts.misfit < _WELL_READ and schedule.profile.rx_antennas > 1
+        return replace(frame, bursts=bursts)
+
+    def _null(self, pulses: Array, swamped: Array) -> Array:
+        """What nulls uncover of the tones under the bursts; zeros elsewhere."""
+        nulled, profile = np.zeros_like(pulses), self._schedule.profile
+        if profile.rx_antennas > 1:
+            nulled[swamped] = null_bursts(pulses[swamped], profile.tones_per_pulse)
+        return nulled
 
     def _restored(self, frame: Frame, nulled: Array) -> Frame:
         nulled = nulled[self._schedule.data_times]
@@ -219,21 +276,18 @@ class FrameSync:
             return frame
         return replace(frame, fading=restore(frame.amplitudes, frame.channel, frame.fading, nulled))
 
-    def _whiten(self, number: int, pulses: Array) -> tuple[Array, Array | None]:
-        """The frame with white noise and its bursts blanked, and what nulls uncover under those."""
-        schedule, weights, nulled = self._schedule, None, None
+    def _whiten(self, number: int, pulses: Array) -> tuple[Array, Array]:
+        """The frame with white noise, and the times of the pulses in which a burst remains."""
+        schedule, before, swamped = self._schedule, self._whitener.weights, _NONE
         if self._calm < self._held:
             pilots = (schedule.pilot_times, schedule.pilot_tones[number])
             noise = min(self._noises) / schedule.profile.pulse_samples
-            weights, white, swamped, _ = whiten_tones(pulses, pilots, noise, self._weights)
-            if swamped.mean() > _FEW_BLANKED and schedule.profile.rx_antennas > 1:
-                nulled = np.zeros_like(white)
-                nulled[swamped] = null_bursts(pulses[swamped], schedule.profile.tones_per_pulse)
-            white[swamped] = 0
-            pulses = white
-        if weights is not self._weights:
-            self._weights, self._estimator = weights, ChannelEstimator(schedule)
-        return pulses, nulled
+            pulses, swamped = self._whitener.process(pulses, pilots, noise)
+        else:
+            self._whitener.rest()
+        if self._whitener.weights is not before:
+            self._estimator.forget_channel()
+        return pulses, np.flatnonzero(swamped)
 
     def _evidence(self, pulses: Array, nulled: Array | None) -> Array:
         times = self._schedule.known_times
@@ -244,8 +298,7 @@ class FrameSync:
         schedule, block = self._schedule, self._latest
         assert block is not None
         score = frame_search.pilot_score(schedule, number, evidence)
-        blanked = self._calm < self._held and self._heard(pulses) <= _LEAST_KNOWN
-        if blanked or not score > frame_search.LOCK_THRESHOLD:
+        if not score > frame_search.LOCK_THRESHOLD:
             return False
         if score > frame_search.plain_score(schedule) and not self.contested:
             return True
@@ -277,6 +330,7 @@ class FrameSync:
                 estimator.patterns_hidden,
                 estimator.doppler_spread,
                 bool(estimator.fading and np.median(estimator.fading.trust) == 0),
+                estimator.silent_antennas,
             )
         )
         header = self._schedule.layout.rules.headers.get(byte)
