@@ -88,6 +88,28 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if spectrogram_track is None else 'none' }
+- id: detector
+  label: Detector
+  dtype: enum
+  default: cfar
+  options: [cfar, own]
+  hide: ${ 'none' if detector == 'own' else 'part' }
+- id: own_detector
+  label: Own detector
+  dtype: raw
+  default: "''"
+  hide: ${ 'none' if detector == 'own' else 'all' }
+- id: tracker
+  label: Tracker
+  dtype: enum
+  default: kalman
+  options: [kalman, own]
+  hide: ${ 'none' if tracker == 'own' else 'part' }
+- id: own_tracker
+  label: Own tracker
+  dtype: raw
+  default: "''"
+  hide: ${ 'none' if tracker == 'own' else 'all' }
 
 inputs:
 - domain: stream
@@ -121,6 +143,9 @@ outputs:
 - domain: message
   id: spectrogram
   optional: true
+- domain: message
+  id: cube
+  optional: true
 
 asserts:
 - ${ hasattr(profile, 'tones') or not "add a MAJoRCom Profile, and rename its ID to profile" }
@@ -131,6 +156,8 @@ asserts:
 - ${ max_range is None or max_range > 0 }
 - ${ step is None or step > 0 }
 - ${ spectrogram_range is None or spectrogram_track is None }
+- ${ detector != 'own' or own_detector != '' }
+- ${ tracker != 'own' or own_tracker != '' }
 
 templates:
   imports: from gnuradio import majorcom
@@ -155,6 +182,8 @@ templates:
         step=${step},
         spectrogram_range=${spectrogram_range},
         spectrogram_track=${spectrogram_track},
+        detector=${ own_detector if str(detector) == 'own' else repr(str(detector)) },
+        tracker=${ own_tracker if str(tracker) == 'own' else repr(str(tracker)) },
     )
   callbacks:
   - set_false_alarms(${false_alarms})
@@ -169,12 +198,13 @@ documentation: |-
     echo: the received samples, one port per antenna, from the instant of the first pulse. Gaps must be filled with zeros.
     calibration: from a Calibrator; used from the next interval.
   Outputs
-    detections: per interval, a dict of cpi, time_s, dropped, delay_s, blanked (the share of pulses lost to interference), nulling, calibration_error_deg and detections, each with range_m, velocity_mps, angle_deg and snr_db.
+    detections: per interval, a dict of cpi, time_s, dropped, delay_s, blanked (the share of pulses lost to interference), missing (the share whose echoes were lost or out of step), foreign (the echoes are not of the pulses that were sent), nulling, calibration_error_deg and detections, each with range_m, velocity_mps, angle_deg and snr_db.
     tracks: a dict of cpi, time_s and tracks, each with those four and id, hits and misses.
     map: a PDU of dB over the noise, with the detections painted on. It has a row per velocity (the window's, or the central 128); its metadata give both axes.
     objects: as tracks, one for each body, with velocity_spread_mps. A walker or a drone gives many detections and one object.
     measured: as map, but as measured, after clutter removal.
     spectrogram: a PDU like it of the last six seconds, with a column per time.
+    cube: PDUs of the complex echoes by time, range and element, without the static echo; the metadata give the shape and the axes. The first holds 5 s. It needs long intervals: a lab profile, or an Interval.
   Parameters
     Pulses: per interval, 32 to 8192. Left at 1024, it yields to Interval, or to a lab profile's 0.25 s.
     Mode: wideband uses every tone on every element; in narrowband an element keeps only the tone that it sent.
@@ -190,5 +220,7 @@ documentation: |-
     Max velocity, Max range: the window that a long interval searches; a smaller one costs less. None takes the profile's, or 30 m/s and all ranges.
     Step: from one long interval to the next; less than Interval makes them overlap, for a livelier display.
     Spectrogram range, Spectrogram track: what the spectrogram shows; with None for both, the strongest track. They may change while running.
+    Detector, Tracker: ours, or own for your code. Your detector gets each interval's cube, so it has long intervals.
+    Own detector, Own tracker: an entry point or 'module:name' in quotes, or a function or class from an Import or Python Module block.
 
 file_format: 1

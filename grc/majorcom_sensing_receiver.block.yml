@@ -53,6 +53,17 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if spectrogram_track is None else 'none' }
+- id: tracker
+  label: Tracker
+  dtype: enum
+  default: kalman
+  options: [kalman, own]
+  hide: ${ 'none' if tracker == 'own' else 'part' }
+- id: own_tracker
+  label: Own tracker
+  dtype: raw
+  default: "''"
+  hide: ${ 'none' if tracker == 'own' else 'all' }
 
 inputs:
 - domain: stream
@@ -92,6 +103,7 @@ asserts:
 - ${ step is None or step > 0 }
 - ${ 1e-12 <= false_alarms <= 10 }
 - ${ spectrogram_path is None or spectrogram_track is None }
+- ${ tracker != 'own' or own_tracker != '' }
 
 templates:
   imports: from gnuradio import majorcom
@@ -106,6 +118,7 @@ templates:
         false_alarms=${false_alarms},
         spectrogram_path=${spectrogram_path},
         spectrogram_track=${spectrogram_track},
+        tracker=${ own_tracker if str(tracker) == 'own' else repr(str(tracker)) },
     )
   callbacks:
   - set_spectrogram(${spectrogram_path}, ${spectrogram_track})
@@ -127,5 +140,6 @@ documentation: |-
     Step: from one interval to the next; less than Interval makes them overlap.
     False alarms: the mean number per interval on noise alone.
     Spectrogram path, Spectrogram track: what the spectrogram shows; with None for both, the strongest track. They may change while running.
+    Tracker, Own tracker: as the Radar's. Your tracker gets half the excess path as the range, and that range's rate as the velocity.
 
 file_format: 1

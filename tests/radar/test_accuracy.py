@@ -1,4 +1,4 @@
-"""Small runs of what scripts/measure_radar.py measures."""
+"""Small runs of the figures in docs/radar.md, on echoes from a plain sum."""
 
 import numpy as np
 import pytest

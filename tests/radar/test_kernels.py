@@ -6,16 +6,17 @@ import pytest
 from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.modulation.waveform import tone_waveforms
-from majorcom.radar.cpi.clutter_filter import ClutterFilter
-from majorcom.radar.cpi.residual import Residual, row_length
-from majorcom.radar.cpi.sent_pulses import PulseReader, pulses_from_words
-from majorcom.radar.detect import cfar, doppler_fft
-from majorcom.radar.detect.clean import Clean
-from majorcom.radar.estimate.echo_model import EchoModel, Point
-from majorcom.radar.estimate.gauss_newton import Estimator
-from majorcom.radar.processor import RadarProcessor
+from majorcom.radar.detect.pulses.clean import Clean
+from majorcom.radar.detect.pulses.echo_model import EchoModel, Point
+from majorcom.radar.detect.pulses.gauss_newton import Estimator
+from majorcom.radar.disturbance.design import Design, as_complex, as_planes
+from majorcom.radar.front.pulses import PulseReader, pulses_from_words
+from majorcom.radar.integrate.pulses import row_length
+from majorcom.radar.kernels import doppler_fft
+from majorcom.radar.kernels.maps import local_peaks
+from majorcom.radar.kernels.rows import smooth_gains
 from support.echoes import noisy, plain_echoes
-from support.radar import USRP4, raw_map
+from support.radar import USRP4, raw_map, unfiltered
 
 
 @pytest.mark.parametrize("pulses", [45, 256, 336])
@@ -46,21 +47,29 @@ def test_doppler_fft_is_the_dft(pulses):
     np.testing.assert_allclose(rows.view(np.complex64)[:, :pulses], expected, atol=1e-3)
 
 
-@pytest.mark.parametrize(("pulses", "lags"), [(100, 0), (150, 2), (300, 2)])
-def test_clutter_filter_is_least_squares(pulses, lags):
+@pytest.mark.parametrize(("pulses", "images"), [(150, False), (400, True)])
+def test_the_static_fit_is_least_squares(pulses, images):
     rng = np.random.default_rng(1)
-    words, weights, _ = pulses_from_words(USRP4, Codebook(USRP4).random_words(pulses, rng), 20)
-    valid = rng.random(pulses) > 0.05
-    rows = (rng.standard_normal((pulses, 2, 32)) * valid[:, None, None]).astype(np.float32)
-    out = np.zeros((32, 2, row_length(pulses)), np.float32)
-    static = ClutterFilter(USRP4, words, weights, valid, True)
-    static.apply(rows, 2.0, out)
-    own = ((words[..., None] == np.arange(8)) * weights[..., None]).reshape(pulses, -1)
-    design = np.hstack((own, np.vstack((0 * own[:1], own[:-1]))))[:, : 32 * lags] * valid[:, None]
-    projection = design @ np.linalg.pinv(design.astype(complex), 1e-5)
-    expected = 2 * (np.eye(pulses) - projection) @ (rows[:, 0] + 1j * rows[:, 1])
-    np.testing.assert_allclose((out[:, 0] + 1j * out[:, 1])[:, :pulses].T, expected, atol=2e-3)
-    assert static.passed == pytest.approx(1 - projection.trace().real / valid.sum(), abs=1e-3)
+    sent = pulses_from_words(USRP4, Codebook(USRP4).random_words(pulses + 1, rng), 20)
+    used, rows = np.flatnonzero(rng.random(pulses) > 0.05), noisy(np.zeros((pulses, 32)), 0, rng)
+    own = ((sent.words[..., None] == np.arange(8)) * sent.weights[..., None]).reshape(-1, 32)
+    plain = np.hstack((own[1:], own[:-1])).astype(complex)
+    plain = np.hstack((plain, *[plain.conj()] * images, np.ones((pulses, 1))))[used]
+    design = Design.of(USRP4, sent, images=images)
+    fitted = design.synthesize(design.fit(as_planes(rows), used))[used]
+    np.testing.assert_allclose(fitted, plain @ np.linalg.pinv(plain, 1e-5) @ rows[used], atol=2e-3)
+
+
+@pytest.mark.parametrize("stiffness", [0.1, 30])
+def test_the_gains_are_those_of_least_squares(stiffness):
+    rng = np.random.default_rng(6)
+    along = rng.standard_normal((21, 3, 32), np.float32)
+    along[:, 2] = np.abs(along[:, 2]) * (np.arange(32) < 25)
+    steps = np.diff(np.eye(32), axis=0)
+    matrices = along[:, 2, None] * np.eye(32) + stiffness * steps.T @ steps
+    expected = np.linalg.solve(matrices, as_complex(along[:, :2])[..., None])[..., 0]
+    smooth_gains(along, stiffness)
+    np.testing.assert_allclose(as_complex(along[:, :2]), expected, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("distance", [1003.0, 2300.0])
@@ -68,12 +77,8 @@ def test_fit_and_removal_match_the_plain_sum(distance):
     rng = np.random.default_rng(2)
     words = Codebook(USRP4).random_words(200, rng)
     echoes = noisy(plain_echoes(USRP4, words, [(distance, 700, 12, 1j)], steer=5), 100, rng)
-    processor = RadarProcessor(USRP4, 200)
-    processor.push_words(words, 5)
-    processor.intervals.fill(echoes)
-    interval = processor.intervals.take(200)
-    residual = Residual(USRP4, interval, True, np.empty(1600 * row_length(200), np.float32))
-    model = EchoModel(USRP4, interval, residual, False)
+    block, residual = unfiltered(USRP4, words, echoes, 5)
+    model = EchoModel(USRP4, block, residual, False)
     estimator = Estimator(model, residual)
     before = residual.samples.copy()
     truth = Point((distance + 700 * 1.6e-3) / 11.99170, 700 / 19.11942, np.sin(np.radians(12)))
@@ -92,7 +97,7 @@ def test_peaks_are_the_local_maxima_over_the_limit():
     padded = np.pad(power, ((1, 1), (0, 0)))
     around = [padded[:-2], padded[2:], np.roll(power, 1, 1), np.roll(power, -1, 1)]
     expected = np.argwhere((power > np.max(around, axis=0)) & (power > limits[:, None]))
-    np.testing.assert_array_equal(cfar.peaks(power, limits), expected)
+    np.testing.assert_array_equal(local_peaks(power, limits), expected)
 
 
 @pytest.mark.parametrize("degrees", [0, -33])

@@ -1,18 +1,14 @@
-"""Worker processes change no report, and a radar that is behind says what it leaves out."""
+"""Threads change no report, and a radar that is behind says what it leaves out."""
 
-import gc
 import os
-import signal
-from pathlib import Path
+import threading
 
 import numpy as np
 import pytest
 
 from majorcom import Codebook, RadarProcessor
-from majorcom.radar import workers
-from majorcom.radar.detect.search import Searcher
+from majorcom.radar.detect.pulses.search import PulseSearch
 from support.echoes import match, noisy, plain_echoes
-from support.network import wait_until
 from support.radar import USRP4
 
 PULSES, TARGETS = 128, [(640, -138, 7, 1), (1130, 171, -5, 0.3)]
@@ -25,53 +21,30 @@ def reports(processor):
     return [report.to_dict() for report in processor.process(ECHOES) + processor.flush()]
 
 
-def children(parent):
-    files = Path(f"/proc/{parent}/task").glob("*/children")
-    return {int(child) for file in files for child in file.read_text().split()}
+@pytest.mark.parametrize("cores", [1, 2, 8])
+def test_workers_follow_the_cores_and_change_no_report(cores, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(cores)))
+    expected, threads, search = reports(RadarProcessor(USRP4, PULSES)), set(), PulseSearch.search
+    together = threading.Barrier(min(cores, PulseSearch.lanes), timeout=30)
+
+    def watched(self, interval, settings):
+        threads.add(threading.current_thread())
+        if interval.number < together.parties:
+            together.wait()
+        return search(self, interval, settings)
+
+    monkeypatch.setattr(PulseSearch, "search", watched)
+    assert reports(RadarProcessor(USRP4, PULSES, overlap=True)) == expected
+    assert len(threads) == together.parties and threading.current_thread() not in threads
 
 
-def is_running(process):
-    try:
-        return Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
+def test_it_goes_on_where_no_thread_can_start(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
 
-
-@pytest.fixture
-def two_cores(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1})
-
-
-def test_workers_give_the_same_reports_even_if_one_dies_and_end_with_the_radar(
-    two_cores, monkeypatch
-):
-    plain, processor = RadarProcessor(USRP4, PULSES), RadarProcessor(USRP4, PULSES, overlap=True)
-    expected, others = [reports(plain), reports(plain)], children(os.getpid())
-    processor.start_workers()
-    (first,) = children(os.getpid()) - others
-    (second,) = children(first)
-    here, search = [], Searcher.search
-    monkeypatch.setattr(Searcher, "search", lambda *a: here.append(a[1].number) or search(*a))
-    assert reports(processor) == expected[0] and not here
-    os.kill(first, signal.SIGKILL)
-    assert reports(processor) == expected[1] and len(here) == 3
-    del processor
-    gc.collect()
-    wait_until(lambda: not (is_running(first) or is_running(second)))
-
-
-def test_a_long_stream_asks_for_workers_and_goes_on_without_them(two_cores, monkeypatch):
-    asked = []
-
-    def refuse(*_, **__):
-        asked.append(True)
-        raise OSError("no more processes")
-
-    monkeypatch.setattr(workers.subprocess, "Popen", refuse)
-    monkeypatch.setattr(workers, "_START_VALUES", 1.5 * ECHOES.size)
-    plain, processor = RadarProcessor(USRP4, PULSES), RadarProcessor(USRP4, PULSES, overlap=True)
-    assert reports(processor) == reports(plain) and not asked
-    assert reports(processor) == reports(plain) and len(asked) == 1
+    expected = reports(RadarProcessor(USRP4, PULSES))
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert reports(RadarProcessor(USRP4, PULSES, overlap=True)) == expected
 
 
 @pytest.mark.parametrize("self_align", [False, True])

@@ -12,7 +12,7 @@ from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import load_profile
 from majorcom.radar.calibration.responses import Calibration
-from majorcom.radar.detect.search import Searcher
+from majorcom.radar.detect.pulses.search import PulseSearch
 from majorcom.radar.processor import RadarProcessor
 from support.echoes import match, noisy, plain_echoes
 from support.radar import USRP4, detect, trial
@@ -250,8 +250,8 @@ def test_overlap_gives_the_same_reports():
 
 
 def test_a_live_radar_rides_out_a_pause_of_eight_intervals(monkeypatch):
-    search, woken = Searcher.search, threading.Event()
-    monkeypatch.setattr(Searcher, "search", lambda *given: woken.wait(60) and search(*given))
+    search, woken = PulseSearch.search, threading.Event()
+    monkeypatch.setattr(PulseSearch, "search", lambda *given: woken.wait(60) and search(*given))
     rng = np.random.default_rng(8)
     words = Codebook(USRP4).random_words(10 * 128, rng)
     echoes = noisy(plain_echoes(USRP4, words, [(1000, 300, 0, 1)]), 0, rng)

@@ -7,9 +7,16 @@ import numpy as np
 from majorcom.link.transmitter import Transmitter
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import load_profile
-from majorcom.radar.cpi.residual import Residual, row_length
-from majorcom.radar.detect.range_doppler import range_doppler
-from majorcom.radar.estimate.echo_model import EchoModel
+from majorcom.radar.calibration.responses import Calibration
+from majorcom.radar.detect.pulses.echo_model import EchoModel
+from majorcom.radar.detect.pulses.range_doppler import range_doppler
+from majorcom.radar.disturbance.canceller import Cancelled, Disturbance, design_for
+from majorcom.radar.disturbance.wander import Wander
+from majorcom.radar.front.block import Block, Reception
+from majorcom.radar.front.pulses import pulses_from_words
+from majorcom.radar.front.streams import Gates
+from majorcom.radar.integrate.pulses import Residual, row_length
+from majorcom.radar.plan import plan_pulses
 from majorcom.radar.processor import RadarProcessor
 from support.echoes import C, cramer_rao, match, noisy, plain_echoes
 
@@ -100,15 +107,25 @@ def sidelobes_db(payload, pulses, intervals, rng, profile=USRP4):
     return 10 * np.log10([np.mean(means), np.mean(peaks)])
 
 
+def unfiltered(profile, words, echoes, steer=None):
+    """One interval's block, and its residual with nothing taken out."""
+    plan = plan_pulses(profile, len(words), keep_static=True)
+    pulses = pulses_from_words(profile, words, profile.steer_degrees if steer is None else steer)
+    pulses = pulses.select(np.r_[0, : len(words)])
+    rows, valid = Gates(echoes.reshape(len(echoes), len(words), -1), plan.gate).rows()
+    design = design_for(plan, pulses)
+    static = np.zeros((design.size, rows.shape[2]))
+    model = Disturbance(0, 1.0, static, None, 1, None, 1.0, False, Wander(), None)
+    cancelled = Cancelled(pulses, design, rows, valid, None, model)
+    block = Block(0, cancelled, Reception(len(words), 0, 0), Calibration.ideal(profile), 0.0)
+    room = np.empty(2 * len(echoes) * plan.gate * row_length(len(words)), np.float32)
+    return block, Residual(plan, block, room)
+
+
 def raw_map(words, echoes, profile=USRP4, mode="wideband"):
     """The main beam's map with nothing removed, shape (delays, half Doppler cells)."""
-    processor = RadarProcessor(profile, len(words))
-    processor.push_words(words)
-    processor.intervals.fill(echoes)
-    interval = processor.intervals.take(len(words))
-    room = np.empty(2 * len(echoes) * profile.interval_samples * row_length(len(words)), np.float32)
-    residual = Residual(profile, interval, True, room)
-    model = EchoModel(profile, interval, residual, mode == "narrowband")
+    block, residual = unfiltered(profile, words, echoes)
+    model = EchoModel(profile, block, residual, mode == "narrowband")
     power = np.empty((profile.interval_samples, 2 * len(words)), np.float32)
     range_doppler(model, residual.samples, [model.sine], power)
     return power

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 import numbers
+import os
 import sys
 from collections.abc import Callable, Collection
 from inspect import getfile
@@ -23,6 +24,11 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
 # Every fast-math licence except those that assume away NaN and infinity, which input may hold.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
+CHECKED = os.environ.get("MAJORCOM_BOUNDSCHECK", "0") not in ("", "0")
+"""Kernels raise IndexError where they would reach outside an array. They are slower, and cached
+apart from the others."""
+if CHECKED:
+    _OPTIONS["boundscheck"] = True
 
 
 class _NotCached(Exception):
@@ -110,7 +116,7 @@ def kernel(signature: str, writes: Collection[str] = ()) -> Callable[[Any], Any]
 
     def compile_function(function: Any) -> Any:
         # Numba files its cache by name, and notices changes to the kernel's own file only.
-        function.__qualname__ += f"_{_fingerprint(function)}"
+        function.__qualname__ += f"_{_fingerprint(function)}" + "_checked" * CHECKED
         names = python_signature(function).parameters
         typed = [
             kind.copy(readonly=True)

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from majorcom._kernels.arrays import Array
-from majorcom._kernels.jit import inline
+from majorcom._kernels.jit import CHECKED, inline
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
@@ -33,8 +33,22 @@ _LANES = _Lanes("lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """The address of array[index], with zeros for the axes that the index leaves out."""
+def _check(context: Any, builder: Any, kind: Any, array: Any, item: Any, count: int) -> None:
+    """Raise IndexError unless `count` values from `item` on lie within the array's memory.
+
+    A vector may run on from one row into the next.
+    """
+    word = context.get_value_type(types.intp)
+    last = [builder.sub(length, word(1)) for length in cgutils.unpack_tuple(builder, array.shape)]
+    end = cgutils.get_item_pointer(context, builder, kind, array, last)
+    first, item, end = (builder.ptrtoint(pointer, word) for pointer in (array.data, item, end))
+    beyond = builder.icmp_signed(">", builder.add(item, word(4 * (count - 1))), end)
+    with cgutils.if_unlikely(builder, builder.or_(builder.icmp_signed("<", item, first), beyond)):
+        context.call_conv.return_user_exc(builder, IndexError, ("a vector is out of bounds",))
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any, count: int = WIDTH) -> Any:
+    """The address of `count` values from array[index] on, with zeros for the axes left out."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     if isinstance(kinds[1], types.Tuple | types.UniTuple):
         given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
@@ -43,12 +57,14 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
     index += [context.get_constant(types.intp, 0)] * (kinds[0].ndim - len(index))
     item = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    if CHECKED and count:
+        _check(context, builder, kinds[0], array, item, count)
     return builder.bitcast(item, _VECTOR.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The `WIDTH` values of a contiguous float32 array that start at `index`; unchecked."""
+    """The `WIDTH` values of a contiguous float32 array that start at `index`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature.args, values), align=4)
@@ -78,7 +94,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         pointer, word = cgutils.voidptr_t, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = builder.bitcast(_address(context, builder, signature.args, values), pointer)
+        address = builder.bitcast(_address(context, builder, signature.args, values, 0), pointer)
         builder.call(function, [address, word(0), word(2), word(1)])
         return context.get_dummy_value()
 
@@ -185,26 +201,26 @@ def _transpose_fours(builder: Any, rows: list[Any]) -> list[Any]:
 
 @intrinsic
 def transpose_tile(_: Any, source: Any, corner: Any, target: Any, place: Any) -> Any:
-    """Write the square at `corner` of a 2-D array, transposed, at `place` of another; unchecked.
+    """Write the square at `corner` of a 2-D array, transposed, at `place` of another.
 
     It loads four values at a time, since AVX2 is slow to move them across those 128 bits.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def address(at: int, down: int, across: int) -> Any:
+        def address(at: int, down: int, across: int, count: int = WIDTH) -> Any:
             kinds, (row, column) = (
                 signature.args[at:],
                 cgutils.unpack_tuple(builder, values[at + 1]),
             )
             index = builder.add(row, row.type(down)), builder.add(column, row.type(across))
             index = context.make_tuple(builder, kinds[1], index)
-            return _address(context, builder, kinds, (values[at], index))
+            return _address(context, builder, kinds, (values[at], index), count)
 
         def gather(row: int, column: int, count: int = WIDTH) -> Any:
             """Four values from every fourth row."""
             if count == 4:
                 four = ir.VectorType(ir.FloatType(), 4).as_pointer()
-                return builder.load(builder.bitcast(address(0, row, column), four), align=4)
+                return builder.load(builder.bitcast(address(0, row, column, 4), four), align=4)
             low, high = (gather(row + i, column, count // 2) for i in (0, count // 2))
             return _shuffle(builder, low, high, range(count))
 
@@ -245,13 +261,19 @@ def aligned(shape: tuple[int, ...]) -> Array:
     return buffer[start : start + count].reshape(shape)
 
 
-def scratch(shape: tuple[int, ...]) -> Array:
-    """`aligned`, for use outside a kernel."""
-    # NumPy asks for huge pages here, but not in `zeros`; strided passes need them.
+def room(shape: tuple[int, ...]) -> Array:
+    """As `scratch`, but holding anything: for what is about to be written whole."""
     buffer = np.empty(math.prod(shape) + WIDTH, np.float32)
-    buffer[:] = 0
     start = -(buffer.ctypes.data // 4) % WIDTH
     return buffer[start : start - WIDTH].reshape(shape)
+
+
+def scratch(shape: tuple[int, ...]) -> Array:
+    """`aligned`, for use outside a kernel."""
+    # NumPy asks for huge pages in `empty`, but not in `zeros`; strided passes need them.
+    values = room(shape)
+    values[...] = 0
+    return values
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

@@ -15,7 +15,7 @@ from majorcom.channel.scene import Target
 from majorcom.channel.settings import ChannelSettings
 from majorcom.modulation.phases import word_tones
 from majorcom.profile import Profile
-from majorcom.radar.plot import draw_map
+from majorcom.radar.pictures.plot import draw_map
 
 _PULSES_SHOWN = 32
 

@@ -10,9 +10,9 @@ from majorcom._config.textfile import StrPath
 from majorcom.analysis.plots import new_figure, save_figure
 from majorcom.channel.scene import Scene
 from majorcom.channel.scenes.kinematics import Route
-from majorcom.radar.plot import draw_picture, draw_plan
-from majorcom.radar.results import Report
-from majorcom.radar.slow_time.pictures import MONOSTATIC, Axes, Spectrogram, Trails
+from majorcom.radar.pictures.collect import MONOSTATIC, Axes, Spectrogram, Trails
+from majorcom.radar.pictures.plot import draw_picture, draw_plan
+from majorcom.radar.report import Report
 
 _FASTEST = 4.0
 """m/s: a spectrogram is shown this far beyond what it follows, which holds a walker's limbs."""

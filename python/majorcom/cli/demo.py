@@ -41,7 +41,7 @@ def _kernel_modules(flowgraph: str) -> tuple[str, ...]:
 
 
 def _radar_text(detections: list[Any]) -> str:
-    from majorcom.radar.results import angle_text
+    from majorcom.radar.report import angle_text
 
     rows = [("range m", "velocity m/s", "angle deg", "SNR dB")]
     rows += [
@@ -66,7 +66,7 @@ def _show_points(
 def _show_room(simulation: Any, picture: Path) -> tuple[dict[str, Any], str]:
     """As `_show_points`, with the last interval's tracks at both ends."""
     from majorcom.analysis.room_picture import draw_room
-    from majorcom.radar.results import angle_text
+    from majorcom.radar.report import angle_text
 
     state = simulation.receiver.state
     headline = f"While {state.packets_ok} packets cross the link, and {state.packets_lost} are lost"

@@ -14,19 +14,18 @@ from majorcom.cli.support.common import (
     SeedOption,
     SetOption,
     progress,
-    report,
     setting_files,
 )
 from majorcom.cli.support.radar import CalibrationOption, OutputOptions, RadarResults, SearchOptions
 from majorcom.cli.support.recordings import FormatOption, SampleRateOption, open_input
 from majorcom.errors import InputError
+from majorcom.radar.plan import MIN_RUNS
 from majorcom.radar.resolutions import MIN_PULSES
-from majorcom.radar.window.plan import MIN_RUNS
 
 if TYPE_CHECKING:
     from majorcom.io.sigmf.recording import Recording
     from majorcom.radar.processor import RadarProcessor
-    from majorcom.radar.results import Report
+    from majorcom.radar.report import Report
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ def _reports(
 
 @with_bundles
 def radar(
-    tx: Annotated[str, typer.Argument(metavar="TX", help="What was sent; it starts with a pulse.")],
+    tx: Annotated[str, typer.Argument(metavar="TX", help="What was sent, or a tap of it.")],
     echo: Annotated[
         str,
         typer.Argument(metavar="ECHO", help="What the same array heard, from the same instant."),
@@ -80,7 +79,7 @@ def radar(
     """Find what moves in the echoes of a transmitted recording.
 
     Ranges are those in the middle of each interval, and positive velocities recede. The exit
-    status is 1 if no interval held both pulses and echoes; finding no target is not a failure.
+    status is 1 if no interval held pulses and their echoes; finding no target is not a failure.
     """
     sent, profile = open_input(tx, sample_format, sample_rate, profile_name, settings, "tx")
     from threadpoolctl import threadpool_limits
@@ -110,8 +109,9 @@ def radar(
         overlap=True,
         self_align=self_align,
         measured=pictures.need_measured,
+        cube=bool(outputs.cube),
     )
-    results = RadarResults(pictures)
+    results = RadarResults(pictures, outputs.cube)
     with (
         results.writing(outputs.jsonl),
         progress("radar", received.samples_at(profile)) as advance,
@@ -124,17 +124,17 @@ def radar(
     if not intervals:
         least = MIN_RUNS * processor.window.run if processor.window else MIN_PULSES
         raise InputError(f"{tx} and {echo} must both hold at least {least} pulses")
-    if usable < intervals:
+    if usable < intervals and not results.foreign:
         _log.warning(
             f"{intervals - usable} of {intervals} intervals had too few pulses or echoes to use. "
             + (
                 "Interference filled most of the time"
                 if results.blanked > 0.5
-                else "TX comes first, must start with a pulse, and must be of this profile"
+                else "TX comes first, and must be of this profile and of the same run as ECHO"
             )
         )
-    pictures.save()
-    report(as_json, results.values(processor), results.text(processor))
+    results.save()
+    results.show(processor, as_json)
     pictures.failures.check()
-    if not usable:
+    if not usable or results.foreign == intervals:
         raise typer.Exit(1)

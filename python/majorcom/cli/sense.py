@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import logging
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,9 +15,7 @@ from majorcom.cli.support.common import (
     SeedOption,
     SetOption,
     progress,
-    report,
     setting_files,
-    table,
 )
 from majorcom.cli.support.pictures import (
     MapOption,
@@ -28,34 +26,27 @@ from majorcom.cli.support.pictures import (
     SpectrogramRangeOption,
     SpectrogramTrackOption,
 )
-from majorcom.cli.support.radar import FalseAlarmsOption, JsonlOption, StepOption
+from majorcom.cli.support.radar import FalseAlarmsOption, JsonlOption, StepOption, TrackerOption
 from majorcom.cli.support.recordings import FormatOption, SampleRateOption, open_input
+from majorcom.cli.support.spool import Spool, print_json, print_table
 from majorcom.cli.support.transfer import DecoderOption
-from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS
+from majorcom.radar.resolutions import BUILT_IN_TRACKER, DEFAULT_FALSE_ALARMS
 
 if TYPE_CHECKING:
     from majorcom.link.state import LinkState
-    from majorcom.radar.bistatic.results import BistaticObject
 
 _log = logging.getLogger(__name__)
 
 
-def _table(objects: list["BistaticObject"]) -> str:
-    from majorcom.radar.results import angle_text
+_HEAD = ("interval", "excess path (m)", "Doppler (Hz)", "angle (deg)", "SNR (dB)", "spread (Hz)")
 
-    head = ("interval", "excess path (m)", "Doppler (Hz)", "angle (deg)", "SNR (dB)", "spread (Hz)")
-    rows = [
-        (
-            body.cpi,
-            f"{body.excess_path_m:15.1f}",
-            f"{body.doppler_hz:+12.1f}",
-            f"{angle_text(body.angle_deg):>11}",
-            f"{body.snr_db:8.1f}",
-            f"{body.doppler_spread_hz:11.1f}",
-        )
-        for body in objects
-    ]
-    return table([head, *rows])
+
+def _cells(body: dict[str, Any]) -> list[object]:
+    from majorcom.radar.report import angle_text
+
+    place = f"{body['excess_path_m']:.1f}", f"{body['doppler_hz']:+.1f}"
+    sizes = f"{body['snr_db']:.1f}", f"{body['doppler_spread_hz']:.1f}"
+    return [body["cpi"], *place, angle_text(body["angle_deg"]), *sizes]
 
 
 def _causes(state: "LinkState") -> str:
@@ -90,6 +81,7 @@ def sense(
     settings: SetOption = None,
     seed: SeedOption = 0,
     as_json: JsonOption = False,
+    tracker: TrackerOption = BUILT_IN_TRACKER,
 ) -> None:
     """Find what moves, from a recording at the link's receiver.
 
@@ -113,13 +105,15 @@ def sense(
         max_path=max_path,
         step=step,
         false_alarms=false_alarms,
+        tracker=tracker,
+        overlap=True,
     )
     following = (spectrogram_range, spectrogram_track)
     pictures = PictureFiles(map_path, measured_map, spectrogram, *following, plan, receiver.axes)
     inputs = [*map(str, recording.files), *setting_files(profile_name, settings)]
     refuse_overwrite(inputs, [*pictures.paths, *filter(None, [jsonl])])
     pictures.check(jsonl)
-    objects: list[BistaticObject] = []
+    objects = Spool()
     tracks, samples, intervals, usable = [], 0, 0, 0
     with contextlib.ExitStack() as stack:
         lines = stack.enter_context(pictures.failures.lines(jsonl))
@@ -129,7 +123,7 @@ def sense(
         stack.enter_context(threadpool_limits(1))
         for chunk in itertools.chain(chunks, [None]):
             for result in (receiver.flush() if chunk is None else receiver.process(chunk))[1]:
-                objects += result.objects
+                objects.extend(map(dataclasses.asdict, result.objects))
                 intervals += 1
                 if result.view.map:
                     tracks, usable = result.tracks, usable + 1
@@ -147,7 +141,7 @@ def sense(
         )
     pictures.save()
     values = {
-        "objects": [dataclasses.asdict(body) for body in objects],
+        "objects": objects,
         "tracks": tracks,
         "intervals": intervals,
         "searched": usable,
@@ -159,7 +153,11 @@ def sense(
         f"{len(objects)} object(s) in {usable} interval(s) of {receiver.interval:.3g} s, from "
         f"{state.frames - state.frames_failed} of {state.frames} frames"
     )
-    report(as_json, values, f"{_table(objects)}\n{summary}" if objects else summary)
+    if as_json:
+        print_json(values)
+    else:
+        print_table(_HEAD, objects, _cells)
+        print(summary, flush=True)
     pictures.failures.check()
     if not usable:
         raise typer.Exit(1)

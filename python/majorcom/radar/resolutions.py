@@ -17,6 +17,7 @@ NEARLY_WHOLE = 0.9
 """A last CPI with this share of its pulses loses under 0.5 dB, and is worth a report."""
 DEFAULT_FALSE_ALARMS = 0.01
 MODES = ("wideband", "narrowband")
+BUILT_IN_DETECTOR, BUILT_IN_TRACKER = "cfar", "kalman"
 
 
 class DefaultCount(int):
@@ -32,7 +33,6 @@ class Settings(NamedTuple):
 
     narrowband: bool
     false_alarms: float
-    keep_static: bool
     all_angles: bool
     measured: bool
 

@@ -1,8 +1,9 @@
 """The link's receiver as a bistatic radar."""
 
+import functools
 from collections.abc import Iterator
 
-from majorcom._kernels.arrays import Samples, sample_rows
+from majorcom._kernels.arrays import Array, Samples, sample_rows
 from majorcom.detection.base import DecoderLike
 from majorcom.link.format.layout import FrameLayout
 from majorcom.link.format.packets import Packet
@@ -10,12 +11,23 @@ from majorcom.link.frame_reader import DecodedFrame
 from majorcom.link.receiver import Receiver
 from majorcom.link.state import LinkState
 from majorcom.profile import Profile
-from majorcom.radar.bistatic.plan import checked_false_alarms, plan_sensing
-from majorcom.radar.bistatic.processor import BistaticProcessor
-from majorcom.radar.bistatic.results import SensingReport
-from majorcom.radar.bistatic.sounder import KnownFrame
-from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS
+from majorcom.radar.detect.window import WindowSearch
+from majorcom.radar.disturbance.canceller import Canceller
+from majorcom.radar.front.clock import KnownFrame
+from majorcom.radar.front.frames import FrameFront
+from majorcom.radar.integrate.presum import Presummer
+from majorcom.radar.pipeline import Pipeline
+from majorcom.radar.plan import checked_false_alarms, plan_bistatic
+from majorcom.radar.plugins import Choice, make_tracker
+from majorcom.radar.report import Report
+from majorcom.radar.resolutions import BUILT_IN_TRACKER, DEFAULT_FALSE_ALARMS, Settings
+from majorcom.radar.scheduler import Scheduler, cores
+from majorcom.sensing.report import SensingReport, bistatic_axes
 
+_PIECE_VALUES = 1 << 20
+"""Over all antennas. With several frames in a piece, each stage's code stays in the cache."""
+_QUEUED = 8
+"""Pieces that may wait for the thread, which pauses to search each interval."""
 _LATENCY = (3, 2048)
 """Frames and further pulses: more than the receiver holds while it looks for pulses and pilots."""
 
@@ -38,6 +50,9 @@ class SensingReceiver:
         max_path: the longest excess path to report, m; all that the tones tell apart if not given.
         step: s from one interval to the next, so that they overlap; `interval` if not given.
         false_alarms: the mean number in an interval that noise alone gives.
+        tracker: as for `RadarProcessor`.
+        overlap: sense in a thread, while the link decodes the next samples. The reports are the
+            same, but may come a call later.
 
     Attributes:
         axes: convert and label the radar's pictures of a report's `view`.
@@ -54,35 +69,51 @@ class SensingReceiver:
         max_path: float | str | None = None,
         step: float | str | None = None,
         false_alarms: float = DEFAULT_FALSE_ALARMS,
+        tracker: Choice = BUILT_IN_TRACKER,
+        overlap: bool = False,
     ) -> None:
         self.profile = profile
-        plan = plan_sensing(profile, interval, max_doppler, max_path, step, false_alarms)
+        plan = plan_bistatic(profile, interval, max_doppler, max_path, step)
+        self.set_false_alarms(false_alarms)
         self._link = Receiver(profile, decoder)
         latency = _LATENCY[0] * FrameLayout(profile).frame_pulses + _LATENCY[1]
-        self._sensor = BistaticProcessor(profile, plan, latency)
-        self.axes = self._sensor.axes
-        self.interval = plan.runs * plan.run * profile.pulse_interval
+        self._front = FrameFront(plan, Canceller(plan), latency)
+        stages = Presummer(plan), WindowSearch(plan), make_tracker(tracker, plan)
+        self._pipeline = Pipeline(plan, self._front, *stages, Scheduler(), Scheduler())
+        self._thread: Scheduler[list[Report]] = Scheduler(int(overlap and cores() > 1), _QUEUED)
+        self.axes = bistatic_axes(profile)
+        self.interval = plan.pulses * profile.pulse_interval
 
     def set_false_alarms(self, false_alarms: float) -> None:
         """Move the threshold, from the next interval on."""
-        self._sensor.searcher.false_alarms = checked_false_alarms(false_alarms)
+        self._settings = Settings(False, checked_false_alarms(false_alarms), False, True)
 
     def process(self, samples: Samples) -> tuple[list[Packet], list[SensingReport]]:
         """The packets and the intervals that a chunk of shape (L_C, n) completes."""
         rows = sample_rows(samples, self.profile.rx_antennas, "the receiver")
-        packets, reports = [], []
-        for start in range(0, len(rows[0]), self._sensor.piece):
-            piece = [row[start : start + self._sensor.piece] for row in rows]
+        packets, done, size = [], [], _PIECE_VALUES // len(rows)
+        for start in range(0, len(rows[0]), size):
+            piece = [row[start : start + size] for row in rows]
             frames = self._link.frames(piece)
             packets += [packet for frame in frames for packet in frame.packets]
-            reports += self._sensor.process(piece, _known(frames))
-        return packets, reports
+            # The caller may reuse its samples once this returns.
+            piece = [row.copy() for row in piece] if self._thread.threaded else piece
+            done += self._thread.submit(functools.partial(self._sense, piece, frames))
+        return packets, self._reports([*done, *self._thread.ready()])
 
     def flush(self) -> tuple[list[Packet], list[SensingReport]]:
         """Those still held at the end of a stream."""
-        frames = self._link.last_frames()
-        packets = [packet for frame in frames for packet in frame.packets]
-        return packets, self._sensor.flush(_known(frames))
+        frames, done = self._link.last_frames(), self._thread.finish()
+        self._front.push(_known(frames))
+        done.append(self._pipeline.flush(self._settings))
+        return [packet for frame in frames for packet in frame.packets], self._reports(done)
+
+    def _sense(self, rows: list[Array], frames: list[DecodedFrame]) -> list[Report]:
+        self._front.push(_known(frames))
+        return self._pipeline.process(rows, self._settings)
+
+    def _reports(self, done: list[list[Report]]) -> list[SensingReport]:
+        return [SensingReport(report, self.axes) for reports in done for report in reports]
 
     @property
     def state(self) -> LinkState:

@@ -15,7 +15,7 @@ from majorcom.channel.scene import load_scene
 from majorcom.errors import InputError
 from majorcom.modulation.codebook import Codebook
 from majorcom.radar.calibration.responses import Calibration
-from majorcom.radar.detect.search import Searcher
+from majorcom.radar.detect.pulses.search import PulseSearch
 from majorcom.radar.processor import RadarProcessor
 from support import bodies
 from support.echoes import match, noisy, plain_echoes
@@ -60,8 +60,10 @@ class Graph(gr.top_block):
 
 
 def test_block_equals_library_and_honours_steering(tmp_path, caplog):
+    (tmp_path / "lines").write_text("earlier")
     graph = Graph(jsonl=tmp_path / "lines", hardware=True)
     graph.run()
+    assert (tmp_path / "lines-0001").read_text() == "earlier"
     processor = RadarProcessor(USRP4, 128)
     processor.push_words(graph.words[:150])
     processor.push_words(graph.words[150:], 25)
@@ -93,14 +95,14 @@ def test_calibration_by_message(caplog):
 
 
 def test_a_busy_live_radar_drops_intervals_and_holds_nothing_up(monkeypatch):
-    monkeypatch.setattr("majorcom.radar.processor._MAX_BACKLOG", 2)
-    graph, analyse, consumed = Graph(live=True), Searcher.search, threading.Event()
+    monkeypatch.setattr("majorcom.radar.processor._BACKLOG", 2)
+    graph, analyse, consumed = Graph(live=True), PulseSearch.search, threading.Event()
 
     def stuck(*arguments):
         assert consumed.wait(60)
         return analyse(*arguments)
 
-    monkeypatch.setattr(Searcher, "search", stuck)
+    monkeypatch.setattr(PulseSearch, "search", stuck)
     graph.start()
     for _ in range(3000):
         if graph.radar.dropped or consumed.wait(0.01):

@@ -11,7 +11,7 @@ from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import load_profile
 from majorcom.radar.calibration.capture import Capture
 from majorcom.radar.calibration.fit import CalibrationError, Reference, channel_summary
-from majorcom.radar.cpi.sent_pulses import pulses_from_words
+from majorcom.radar.front.pulses import pulses_from_words
 from support.chains import C, Chains, Reflector, loop
 
 USRP4 = load_profile("usrp4")

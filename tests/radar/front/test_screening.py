@@ -8,7 +8,8 @@ import pytest
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import load_profile
 from majorcom.radar.calibration.responses import Calibration
-from majorcom.radar.cpi.sent_pulses import pulses_from_words
+from majorcom.radar.disturbance.design import as_complex
+from majorcom.radar.front.pulses import pulses_from_words
 from majorcom.radar.front.screening import without_carriers
 from majorcom.radar.processor import RadarProcessor
 from support.echoes import match, noisy, plain_echoes
@@ -25,18 +26,27 @@ def streams(profile, targets, snr_db, pulses=256):
 
 
 def screened(profile, words, echoes, delay=0.0, pulses=None):
-    """The echoes of whole CPIs, as the search gets them."""
+    """The echoes of whole CPIs, as the search gets them: the static model and what it leaves."""
     pulses = pulses or len(words)
     calibration = dataclasses.replace(Calibration.ideal(profile), delay=delay)
     front = RadarProcessor(profile, pulses, keep_static=True, calibration=calibration).intervals
     front.push(pulses_from_words(profile, words, profile.steer_degrees))
     parts, rest = [], np.ascontiguousarray(echoes, np.complex64)
     for _ in range(len(words) // pulses):
-        rest = rest[:, front.fill(rest) :]
-        pris = front.take(pulses).pris
-        samples = (pris[:, 0] + 1j * pris[:, 1])[:, : len(rest) * profile.interval_samples]
-        parts += list(samples.reshape(pulses, len(rest), -1))
+        block, used = front.process(list(rest))
+        rest, found = rest[:, used:], block.cancelled
+        if found is None:
+            parts.append(np.zeros((len(rest), pulses * profile.interval_samples)))
+            continue
+        static = -front._canceller._model.compare(0 * found.rows, found.design).rest
+        samples = as_complex(found.rows) + as_complex(static) * (1 + found.gains[:, None])
+        samples *= found.good[:, None] / found.model.scale
+        parts += list(samples.reshape(pulses, len(rest), -1)[..., : profile.interval_samples])
     return np.hstack(parts)
+
+
+def same(samples, echoes):
+    return np.abs(samples - echoes).max() <= 1e-3 * np.abs(echoes).max()
 
 
 @pytest.mark.parametrize(
@@ -52,22 +62,22 @@ def screened(profile, words, echoes, delay=0.0, pulses=None):
 )
 def test_only_swapped_echoes_are_changed(profile, targets, snr_db, pulses, caplog):
     words, echoes = streams(profile, targets, snr_db, pulses)
-    assert np.array_equal(screened(profile, words, echoes), echoes) and not caplog.text
-    assert np.array_equal(screened(profile, words, 1j * echoes.conj()), echoes)
+    assert same(screened(profile, words, echoes), echoes) and not caplog.text
+    assert same(screened(profile, words, 1j * echoes.conj()), echoes)
     assert "swapped" in caplog.text and "carrier" not in caplog.text
 
 
 def test_a_swap_is_found_behind_the_hardware_delay():
     words, echoes = streams(USRP4, [MOVER], 0)
     late = np.pad(echoes, ((0, 0), (700, 0)))
-    assert np.array_equal(screened(USRP4, words, 1j * late.conj(), 700 / 12.5e6), echoes)
+    assert same(screened(USRP4, words, 1j * late.conj(), 700 / 12.5e6), echoes)
 
 
 def test_noise_and_too_few_samples_pass_unchanged(caplog):
     words, noise = streams(USRP4, [], 0)
     for echoes in (noise, 0 * noise):
-        assert np.array_equal(screened(USRP4, words, echoes, pulses=32), echoes)
-    assert np.array_equal(*without_carriers(USRP4, [noise[:, :150]]), noise[:, :150])
+        assert same(screened(USRP4, words, echoes, pulses=32), echoes)
+    assert np.array_equal(without_carriers(USRP4, noise[:, :150]), noise[:, :150])
     assert not caplog.text
 
 
@@ -77,16 +87,15 @@ def test_carriers_are_named_and_removed(caplog):
     stray = 30 * np.exp(2j * np.pi * -1.8712e6 * times + np.arange(4)[:, None] * 1j) + 3
     received = (echoes + stray).astype(np.complex64)
     received[:, -700:-500] = echoes[:, -700:-500] = 0
+    # A PRI with a gap in it is left out whole.
+    whole_pris = echoes.copy()
+    whole_pris[:, -800:-400] = 0
     mended = screened(USRP4, words, received)
     assert caplog.text.count("stray carrier") == 2
     assert "-1.8712 MHz" in caplog.text and "+0.0000 MHz" in caplog.text
-    assert np.abs(mended - echoes).max() < 0.1 and not mended[:, -700:-500].any()
-    whole, cut = (
-        np.hstack(list(without_carriers(USRP4, np.array_split(received, pieces, axis=1))))
-        for pieces in (1, 41)
-    )
-    np.testing.assert_allclose(cut, whole, atol=1e-4)
-    assert np.abs(whole - 3 * (received != 0) - echoes).max() < 0.1
+    assert np.abs(mended - whole_pris).max() < 0.1 and not mended[:, -700:-500].any()
+    whole = without_carriers(USRP4, received)
+    assert np.abs(whole - 3 * (whole_pris != 0) - whole_pris).max() < 0.1
 
 
 def test_strong_leakage_does_not_pull_the_carriers_fit():
@@ -101,7 +110,7 @@ def test_screening_waits_for_echoes_and_a_faint_carrier_shows_as_the_probe_grows
     received = np.pad(received.astype(np.complex64), ((0, 0), (echoes.shape[1], 0)))
     mended = screened(USRP4, np.tile(words, (2, 1)), received, pulses=32)
     first, last = np.s_[:, echoes.shape[1] : echoes.shape[1] + 6400], np.s_[:, -6400:]
-    assert np.array_equal(mended[first], received[first])
+    assert same(mended[first], received[first])
     assert np.mean(np.abs(mended[last] - echoes[last]) ** 2) < 0.5 * 0.04**2
     assert caplog.text.count("stray carrier") == 1
 

@@ -19,7 +19,7 @@ from majorcom.io.calibration import load_calibration
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import Profile, steering_angle
 from majorcom.radar.calibration.responses import Calibration
-from majorcom.radar.cpi.sent_pulses import Pulses, pulses_from_words
+from majorcom.radar.front.pulses import Pulses, pulses_from_words
 
 from ..runtime.base import Block
 from ..runtime.messages import message_dict, message_number, to_pmt

@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 
 from majorcom._config import fields
-from majorcom.radar.results import Track, angle_text
-from majorcom.radar.slow_time.pictures import MONOSTATIC, TIME, Axes, Axis, Trails
+from majorcom.radar.pictures.collect import MONOSTATIC, TIME, Axes, Axis, Trails
+from majorcom.radar.report import Track, angle_text
 
 from ..runtime.messages import require_keys
 from .display import Display, QtCore, pg

@@ -4,7 +4,7 @@ import dataclasses
 import logging
 from collections import deque
 
-from majorcom.radar.results import Report
+from majorcom.radar.report import Report
 
 _COMPARED = 3
 """Intervals on each side of the break; one alone may fade."""
@@ -17,11 +17,15 @@ _log = logging.getLogger(__name__)
 
 
 class Continuity:
-    """Numbers reports across the breaks, and warns if the echoes do not survive one."""
+    """Numbers reports across the breaks, and warns if the echoes do not survive one.
+
+    Attributes:
+        start_s: of the present stream, from the start of the first.
+    """
 
     def __init__(self) -> None:
         self._last: Report | None = None
-        self._first_cpi, self._start_s, self._half_interval_s = 0, 0.0, 0.0
+        self._first_cpi, self.start_s, self._half_interval_s = 0, 0.0, 0.0
         self._peaks_db: deque[float] = deque(maxlen=_COMPARED)
         self._before_db = 0.0
 
@@ -29,7 +33,7 @@ class Continuity:
         """The next report counts from 0 again."""
         if self._last is not None:
             self._first_cpi = self._last.cpi + 1
-            self._start_s = self._last.time_s + self._half_interval_s
+            self.start_s = self._last.time_s + self._half_interval_s
         self._before_db = min(self._peaks_db, default=self._before_db)
         self._peaks_db.clear()
 
@@ -46,6 +50,6 @@ class Continuity:
             self._before_db = 0.0
         self._half_interval_s = self._half_interval_s or report.time_s
         self._last = dataclasses.replace(
-            report, cpi=self._first_cpi + report.cpi, time_s=self._start_s + report.time_s
+            report, cpi=self._first_cpi + report.cpi, time_s=self.start_s + report.time_s
         )
         return self._last

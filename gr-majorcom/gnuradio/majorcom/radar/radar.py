@@ -4,28 +4,37 @@ import logging
 import math
 import time
 from contextlib import ExitStack
-from typing import Any, Literal, TextIO
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from majorcom._config import fields
 from majorcom._config.atomic import refuse_overwrite
+from majorcom._config.growing import LineLog
 from majorcom._config.textfile import StrPath
 from majorcom._kernels.arrays import Array
-from majorcom.errors import InputError
+from majorcom.errors import InputError, MajorcomError
 from majorcom.io.calibration import load_calibration
 from majorcom.profile import Profile
+from majorcom.radar.pictures.cube import CubeStream, RadarCube
+from majorcom.radar.plugins import Choice
 from majorcom.radar.processor import RadarProcessor
-from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS, DEFAULT_PULSES, MODES
-from majorcom.radar.results import Report
+from majorcom.radar.report import Report
+from majorcom.radar.resolutions import (
+    BUILT_IN_DETECTOR,
+    BUILT_IN_TRACKER,
+    DEFAULT_FALSE_ALARMS,
+    DEFAULT_PULSES,
+    MODES,
+)
 
 from ..link.beam import BeamReader, message_calibration
 from ..runtime.base import Block, checked_profile, port_bytes, vector
 from ..runtime.messages import to_pmt
-from ..usrp.base import BUSY_RATE, receive_buffer
+from ..usrp.base import receive_buffer
 from .continuity import Continuity
-from .report_ports import ReportPorts
+from .report_ports import ReportPorts, cube_message
 
 MAX_LEAD = 1 << 18
 """The most pulses that are taken ahead of their echoes."""
@@ -44,7 +53,8 @@ class Radar(Block):
         calibration: a file; one may also come as a message, and applies from the next interval.
         hardware: warn if intervals are processed without a calibration. With `live`, also drop
             intervals when the front end falls behind, before the radio overflows.
-        jsonl: a file that gets a line of JSON per interval, as it happens.
+        jsonl: a file that gets a line of JSON per interval, as it happens. An earlier one is moved
+            aside. If it cannot be written the radar goes on, and the flowgraph fails at its end.
         spectrogram_range, spectrogram_track: as for `set_spectrogram`.
 
     The other arguments are those of `RadarProcessor`.
@@ -75,6 +85,9 @@ class Radar(Block):
         spectrogram_range: float | None = None,
         spectrogram_track: int | None = None,
         overlap: bool = False,
+        cube: bool = False,
+        detector: Choice = BUILT_IN_DETECTOR,
+        tracker: Choice = BUILT_IN_TRACKER,
     ) -> None:
         antennas = checked_profile(profile).tx_antennas
         refuse_overwrite([calibration], [jsonl])
@@ -95,11 +108,11 @@ class Radar(Block):
             max_velocity=max_velocity,
             max_range=max_range,
             step=step,
+            cube=cube,
+            detector=detector,
+            tracker=tracker,
         )
         self._processor = self._new_processor()
-        if overlap or (live and hardware and antennas * profile.sample_rate > BUSY_RATE):
-            # Once a radio runs, there is no time to spare for that.
-            self._processor.start_workers()
         self._continuity = Continuity()
         self._dropped_before = 0
         super().__init__("radar", [vector(np.int16, antennas), *[np.complex64] * antennas])
@@ -111,9 +124,10 @@ class Radar(Block):
         self._most_lag = min(_MOST_LAG, room / 2)
         self._backlog = port_bytes(self.sample_bytes, antennas) // 16
         """Samples that wait at an input: half of what a radio's block can hold there."""
-        self._path = jsonl
         self._opened = ExitStack()
-        self._lines: TextIO | None = None
+        self._path = jsonl
+        self._lines: LineLog | None = None
+        self._unwritten: Exception | None = None
         # The runtime ends a sink as soon as one input is finished and empty, so the last word
         # that was read is left in the buffer until the echoes have caught up.
         self._held = 0
@@ -121,6 +135,8 @@ class Radar(Block):
         self.add_input_port("calibration", self._calibrate, newest=2)
         self.add_output_port("detections")
         self._ports = ReportPorts(self)
+        self.add_output_port("cube")
+        self._cubes = CubeStream()
         self.set_spectrogram(spectrogram_range, spectrogram_track)
 
     def set_false_alarms(self, false_alarms: float) -> None:
@@ -149,12 +165,8 @@ class Radar(Block):
         # The matrices are small: more BLAS threads only take cores from the other blocks.
         self._opened.enter_context(threadpool_limits(1))
         if self._path:
-            try:
-                mode: Literal["a", "w"] = "a" if self.intervals else "w"
-                file = open(self._path, mode, encoding="utf-8", buffering=1)  # noqa: SIM115
-                self._lines = self._opened.enter_context(file)
-            except OSError as error:
-                raise InputError(f"cannot write {self._path}: {error.strerror}") from None
+            self._lines = self._lines or LineLog(self._path)
+            self._opened.callback(self._lines.close)
 
     def begin_stream(self) -> None:
         """Pulses and echoes both begin anew, so those that wait for each other must go."""
@@ -167,7 +179,10 @@ class Radar(Block):
             self._processor.all_angles = earlier.all_angles
             self._processor.intervals.resume(earlier.intervals)
             self._ports.follow(*self._shown)
+            self._cubes = CubeStream()
         self._processor.measured = self._ports.need_measured
+        if self.has_listener("cube") and not self._processor.window:
+            raise InputError("the Radar's cube port needs long intervals; give it an interval")
         self._held = 0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -217,17 +232,30 @@ class Radar(Block):
             )
         self.report = report = self._continuity.follow(report)
         self.intervals += 1
-        if self._lines:
-            print(report.to_json(), file=self._lines)
+        if self._lines and not self._unwritten:
+            try:
+                self._lines.write(report.to_json())
+            except (OSError, MajorcomError) as error:
+                self._unwritten = error
+                _log.warning("%s; going on without it", error)
         if self.has_listener("detections"):
             values = report.to_dict() | {"dropped": self.dropped}
             del values["objects"], values["tracks"]
             self.publish("detections", to_pmt(values))
         self._ports.publish(report, self.dropped)
+        if self.has_listener("cube"):
+            self._publish_cubes(self._cubes.add(report))
+
+    def _publish_cubes(self, pieces: list[RadarCube]) -> None:
+        for piece in pieces:
+            self.publish("cube", cube_message(piece, self._continuity.start_s))
 
     def flush(self) -> None:
         for report in self._processor.flush():
             self._announce(report)
+        self._publish_cubes(self._cubes.flush())
 
     def close(self, failed: bool) -> None:
         self._opened.close()
+        if self._unwritten and not failed:
+            raise self._unwritten

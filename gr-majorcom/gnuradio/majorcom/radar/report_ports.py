@@ -6,9 +6,10 @@ from typing import Any
 import pmt
 
 from majorcom._kernels.arrays import Array
-from majorcom.radar.detect.search import MAP_CELLS
-from majorcom.radar.results import RangeDopplerMap, Report
-from majorcom.radar.slow_time.pictures import MONOSTATIC, Axes, Picture, Spectrogram
+from majorcom.radar.detect.pulses.search import MAP_CELLS
+from majorcom.radar.pictures.collect import MONOSTATIC, Axes, Picture, Spectrogram
+from majorcom.radar.pictures.cube import VERSION, RadarCube
+from majorcom.radar.report import RangeDopplerMap, Report
 
 from ..runtime.base import Block
 from ..runtime.messages import to_pmt
@@ -47,6 +48,21 @@ def _spectrogram_message(head: dict[str, Any], picture: Picture) -> Any:
         "velocity_step_mps": velocities[1] - velocities[0],
     }
     return pmt.cons(to_pmt(head | axes), to_pmt(picture.power_db))
+
+
+def cube_message(piece: RadarCube, start_s: float) -> Any:
+    """A PDU of a cube's values, time after time. Its stream began at `start_s`."""
+    times, ranges = piece.time_s + start_s, piece.range_m
+    axes = dict(zip(("times", "ranges", "elements"), piece.cube.shape, strict=True)) | {
+        "time_start_s": times[0],
+        "time_step_s": (times[-1] - times[0]) / max(len(times) - 1, 1),
+        "range_start_m": ranges[0],
+        "range_step_m": ranges[1] - ranges[0],
+        "wavelength_m": piece.wavelength_m,
+        "spacing_m": piece.spacing_m,
+        "version": VERSION,
+    }
+    return pmt.cons(to_pmt(axes), to_pmt(piece.cube))
 
 
 class ReportPorts:

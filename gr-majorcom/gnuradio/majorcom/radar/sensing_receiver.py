@@ -11,9 +11,10 @@ from majorcom.detection.base import DecoderLike
 from majorcom.link.format.packets import Packet
 from majorcom.link.state import LinkState
 from majorcom.profile import Profile
-from majorcom.radar.bistatic.results import SensingReport
-from majorcom.radar.resolutions import DEFAULT_FALSE_ALARMS
+from majorcom.radar.plugins import Choice
+from majorcom.radar.resolutions import BUILT_IN_TRACKER, DEFAULT_FALSE_ALARMS
 from majorcom.sensing import receiver
+from majorcom.sensing.report import SensingReport
 
 from ..link.packet_ports import publish_packets
 from ..link.state_port import StatePort
@@ -48,6 +49,7 @@ class SensingReceiver(StageBlock):
         false_alarms: float = DEFAULT_FALSE_ALARMS,
         spectrogram_path: float | None = None,
         spectrogram_track: int | None = None,
+        tracker: Choice = BUILT_IN_TRACKER,
     ) -> None:
         self._stage = receiver.SensingReceiver(
             checked_profile(profile),
@@ -57,6 +59,8 @@ class SensingReceiver(StageBlock):
             max_path=max_path,
             step=step,
             false_alarms=false_alarms,
+            tracker=tracker,
+            overlap=True,
         )
         super().__init__("sensing_receiver", [np.complex64] * profile.rx_antennas)
         self.report: SensingReport | None = None

@@ -5,7 +5,7 @@ from typing import Any
 
 from majorcom.profile import Profile
 from majorcom.radar.processor import RadarProcessor
-from majorcom.radar.results import Report
+from majorcom.radar.report import Report
 
 from ..radar.radar import Radar
 

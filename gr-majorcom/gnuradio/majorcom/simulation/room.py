@@ -10,8 +10,8 @@ from majorcom.channel.settings import ChannelSettings
 from majorcom.detection.base import DecoderLike
 from majorcom.link.format.layout import FrameLayout
 from majorcom.profile import Profile
-from majorcom.radar.bistatic.results import SensingReport, bistatic_axes
-from majorcom.radar.results import Report
+from majorcom.radar.report import Report
+from majorcom.sensing.report import SensingReport, bistatic_axes
 from majorcom.transfer.files import FilePackets
 
 from ..radar.radar import Radar

@@ -8,6 +8,8 @@ import numpy as np
 from majorcom._kernels.arrays import Array
 from majorcom.analysis.benchmarks.harness import Workload
 from majorcom.channel.echo import EchoSimulator
+from majorcom.channel.hardware.description import Hardware, load_hardware
+from majorcom.channel.interference.interferer import Interferer
 from majorcom.channel.scene import Scene, load_scene
 from majorcom.channel.scenes.targets import Multirotor, Target, Walker
 from majorcom.errors import MajorcomError
@@ -15,8 +17,8 @@ from majorcom.modulation.codebook import Codebook
 from majorcom.modulation.synthesizer import Synthesizer
 from majorcom.profile import load_profile
 from majorcom.radar.processor import RadarProcessor
+from majorcom.radar.report import Report
 from majorcom.radar.resolutions import radar_figures
-from majorcom.radar.results import Report
 
 PULSES = 1024
 _CHUNK_PULSES = 1024
@@ -62,7 +64,6 @@ def radar_workload(rng: np.random.Generator, intervals: int = 32) -> Workload:
     profile = load_profile("usrp4")
     words = Codebook(profile).random_words(PULSES * intervals, rng)
     echoes, processor = ExampleEchoes(words, rng), RadarProcessor(profile, PULSES, overlap=True)
-    processor.start_workers()
 
     def run() -> list[Report]:
         processor.push_words(words)
@@ -97,18 +98,40 @@ def wide2_workload(rng: np.random.Generator, repeats: int = 6, interval: float =
     return _window_workload(rng, "wide2", scene, 1.5, repeats, interval=interval)
 
 
+def faulty_workload(
+    rng: np.random.Generator, name: str, target: float, repeats: int = 6, interval: float = 0.25
+) -> Workload:
+    """The same movers on a radio's signal: its faults, DC, and Wi-Fi for 15% of the time."""
+    targets = [Walker(range=12, velocity=1.3), Multirotor(range=60, velocity=-8, rcs=1, angle=10)]
+    wifi = Interferer("ofdm", level_db=30, duty=0.15, burst=1e-3)
+    scene = Scene(targets, [Target(range=19, rcs=5)], interferers=[wifi])
+    faults = {"image_db": -40, "im3_db": -45, "droop_db": 3, "phase_noise": 0.5}
+    radio = load_hardware("b210", tx_power_dbm=-10, isolation_db=30, **faults)
+    options = {"interval": interval, "self_align": True}
+    return _window_workload(rng, name, scene, target, repeats, radio, 20 + 10j, **options)
+
+
 def _window_workload(
-    rng: np.random.Generator, name: str, scene: Scene, target: float, repeats: int, **window: Any
+    rng: np.random.Generator,
+    name: str,
+    scene: Scene,
+    target: float,
+    repeats: int,
+    radio: Hardware | None = None,
+    dc: complex = 0,
+    **window: Any,
 ) -> Workload:
     """One long interval's echoes, given again and again, since more would not fit in memory."""
     profile = load_profile(name)
     processor = RadarProcessor(profile, overlap=True, **window)
     words = Codebook(profile).random_words(processor.pulses, rng)
-    synthesizer, simulator = Synthesizer(profile), EchoSimulator(profile, scene, rng)
+    synthesizer, simulator = Synthesizer(profile), EchoSimulator(profile, scene, rng, radio)
     parts = np.array_split(words, len(words) // _CHUNK_PULSES)
     chunks = [simulator.process(synthesizer.process(part)) for part in parts]
     chunks.append(simulator.flush())
+    chunks = [chunk + np.complex64(dc) for chunk in chunks]
     seconds = len(words) * profile.pulse_interval
+    reach, speed = (1.5, 0.5) if radio is None else (6, max(0.5, 0.06 / seconds))
 
     def run() -> list[Report]:
         reports = []
@@ -120,8 +143,8 @@ def _window_workload(
     def check(reports: list[Report]) -> None:
         found = sum(
             any(
-                abs(body.range_m - mover.range - mover.velocity * seconds / 2) < 1.5
-                and abs(body.velocity_mps - mover.velocity) < 0.5
+                abs(body.range_m - mover.range - mover.velocity * seconds / 2) < reach
+                and abs(body.velocity_mps - mover.velocity) < speed
                 for body in report.objects
             )
             for report in reports

@@ -34,14 +34,11 @@ _STEP = 1.02
 
 def processing_losses(profile: Profile) -> list[Line]:
     """What the radar's processing loses against an ideal matched filter."""
-    straddling = Line("straddling", -0.5, note="a target lies between the map's cells")
     if not is_long(profile):
-        return [straddling]
+        return [Line("straddling", -0.5, note="a target lies between the map's cells")]
     return [
         Line("Doppler taper", -decibels(1.5), note="Hann"),
-        Line("range taper", -0.5, note="Taylor, for sidelobes at -24 dB"),
         Line("presumming", -0.5, note="the mean over the window's velocities"),
-        straddling,
     ]
 
 

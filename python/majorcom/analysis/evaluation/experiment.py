@@ -25,6 +25,7 @@ from majorcom.channel.settings import ChannelSettings
 from majorcom.errors import InputError
 from majorcom.profile import KEYS as PROFILE_KEYS
 from majorcom.profile import SPEED_OF_LIGHT, Profile
+from majorcom.radar.plugins import plugin_digests
 
 MAX_DURATION = 3600.0
 """s."""
@@ -95,6 +96,11 @@ class RadarExperiment:
         clean["radio"] = None if given is None else evaluation_hardware(given, self.profile)
         clean["payload"] = fields.choice(self.payload, "payload", PAYLOADS)
         clean["channel"] = fields.table(self.channel, _CHANNEL_KEYS, "the channel")
+        if clean["bistatic"] and isinstance(self.radar, Mapping) and "detector" in self.radar:
+            raise InputError(
+                "a detector of your own is for the monostatic radar; a bistatic trial takes only "
+                "a tracker"
+            )
         where = "the sensing receiver's options" if clean["bistatic"] else "the radar's options"
         clean["radar"] = fields.table(self.radar, option_names(clean["bistatic"]), where)
         for name, *limits in (
@@ -186,7 +192,7 @@ class RadarExperiment:
         return {
             "scene": self.random_scene.describe(),
             "hardware": self.radio and {"name": self.radio.name} | self.radio.to_dict(),
-            "radar": _plain(self.radar),
+            "radar": _plain(self.radar) | plugin_digests(self.radar),
             "channel": _plain(self.channel),
             **{
                 key: getattr(self, key) for key in (*plain, "range_tolerance", "velocity_tolerance")

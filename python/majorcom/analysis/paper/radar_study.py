@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from majorcom.analysis.paper.matching_pursuit import GridModel
 from majorcom.analysis.plots import MARKERS, new_figure, save_figure
 from majorcom.channel.awgn import complex_normal
 from majorcom.modulation.codebook import Codebook
 from majorcom.profile import Profile, load_profile
-from majorcom.radar.detect.matching_pursuit import GridModel
 
 PULSES = 32
 TARGETS = 4

@@ -10,15 +10,15 @@ import typer
 from majorcom._config.growing import LineLog
 from majorcom.cli.radio.options import CalibrationOption, DurationOption, Payload, Radio, Rx, Tx
 from majorcom.cli.radio.session import Session
-from majorcom.cli.support.common import load_blocks, report
+from majorcom.cli.support.common import load_blocks
 from majorcom.cli.support.radar import OutputOptions, RadarResults, SearchOptions
 
 if TYPE_CHECKING:
-    from majorcom.radar.results import Report
+    from majorcom.radar.report import Report
 
 
 def _strongest(last: "Report | None") -> str:
-    from majorcom.radar.results import angle_text
+    from majorcom.radar.report import angle_text
 
     if last is None or last.map is None:
         return "waiting for echoes"
@@ -56,7 +56,7 @@ def radar(
     used; finding no target is not a failure.
     """
     pictures = outputs.pictures([payload.send or "", calibration or "", *radio.files()])
-    session, results = Session(radio, tx, rx, duration), RadarResults(pictures)
+    session, results = Session(radio, tx, rx, duration), RadarResults(pictures, outputs.cube)
     session.failures, pictures.keep_earlier = pictures.failures, True
     graph, opened = session.graph, contextlib.ExitStack()
     write: Callable[[str], None] | None = None
@@ -73,6 +73,7 @@ def radar(
         *(session.profile, take, pictures.need_measured),
         **vars(search),
         calibration=calibration or "",
+        cube=bool(outputs.cube),
         self_align=not (graph.timed and calibration) if self_align is None else self_align,
         spectrogram_range=outputs.spectrogram_range,
         spectrogram_track=outputs.spectrogram_track,
@@ -86,9 +87,8 @@ def radar(
         return f"{_strongest(block.report)} | intervals {block.intervals}, skipped {block.dropped}"
 
     with opened, session.run(status):
-        pictures.save()
-        processor = block.processor
-        report(radio.as_json, results.values(processor) | session.faults, results.text(processor))
+        results.save()
+        results.show(block.processor, radio.as_json, **session.faults)
     if not results.usable:
         print(
             "majorcom: no interval could be used; run for longer, and see whether `majorcom radio "

@@ -4,9 +4,12 @@ import contextlib
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from majorcom._config.atomic import atomic_path
 from majorcom.errors import MajorcomError, describe
+
+Item = TypeVar("Item")
 
 _log = logging.getLogger(__name__)
 
@@ -28,15 +31,15 @@ class Failures:
         except (OSError, MajorcomError) as error:
             self.add(error)
 
-    def until_failure(self, write: Callable[[str], object]) -> Callable[[str], None]:
+    def until_failure(self, write: Callable[[Item], object]) -> Callable[[Item], None]:
         """`write`, whose first failure is logged at once and ends its use."""
         failed = False
 
-        def guarded(line: str) -> None:
+        def guarded(item: Item) -> None:
             nonlocal failed
             try:
                 if not failed:
-                    write(line)
+                    write(item)
             except (OSError, MajorcomError) as error:
                 failed = True
                 self.add(error)

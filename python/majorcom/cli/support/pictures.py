@@ -12,8 +12,8 @@ from majorcom.cli.support.outputs import Failures
 from majorcom.errors import InputError
 
 if TYPE_CHECKING:
-    from majorcom.radar.results import Report
-    from majorcom.radar.slow_time.pictures import Axes
+    from majorcom.radar.pictures.collect import Axes
+    from majorcom.radar.report import Report
 
 PAINTED = (
     "power_db is a drawing, not a measurement: residual_db, with a peak painted on for each "
@@ -72,7 +72,7 @@ class PictureFiles:
         plan: Path | None = None,
         names: "Axes | None" = None,
     ) -> None:
-        from majorcom.radar.slow_time.pictures import MONOSTATIC, Spectrogram, Trails
+        from majorcom.radar.pictures.collect import MONOSTATIC, Spectrogram, Trails
 
         if not spectrogram and (spectrogram_range, spectrogram_track) != (None, None):
             raise InputError("--spectrogram-range and --spectrogram-track need --spectrogram FILE")
@@ -123,8 +123,8 @@ class PictureFiles:
 
     def save(self) -> None:
         """Write each file that can be written."""
-        from majorcom.radar.plot import draw_map, draw_plan, draw_spectrogram
-        from majorcom.radar.slow_time.pictures import map_arrays
+        from majorcom.radar.pictures.collect import map_arrays
+        from majorcom.radar.pictures.plot import draw_map, draw_plan, draw_spectrogram
 
         (painted, measured, spectrogram, plan), last, names = self._files, self._last, self._names
         if last is None or last.map is None:

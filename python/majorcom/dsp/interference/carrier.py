@@ -2,12 +2,9 @@
 
 Antenna r receives its signal plus c_r exp(j w t). The frequency is the peak of the periodogram
 summed over the antennas, refined between bins, and c_r is a weighted mean of the samples times
-exp(-j w t). The link and the radar know different things, so each step has two forms:
-
-- Without pulse timing, `find_carrier` takes a line that holds much of the power, and `Notch`
-  follows c_r recursively, with no delay.
-- With it, `find_carriers` tells far weaker lines from the echoes' own comb, and `cancel_carrier`
-  fits c_r in blocks, mostly where the pulse interval (PRI) is quiet, so leakage does not pull it.
+exp(-j w t). Without pulse timing, `find_carrier` takes a line that holds much of the power, and
+`Notch` follows c_r recursively, with no delay. With it, `find_carriers` tells far weaker lines from
+the echoes' own comb.
 
 D. C. Rife and R. R. Boorstyn, "Single tone parameter estimation from discrete-time observations",
 IEEE Trans. Inf. Theory 20(5), 1974. B. Widrow et al., "Adaptive noise cancelling: principles and
@@ -15,7 +12,6 @@ applications", Proc. IEEE 63(12), 1975.
 """
 
 import math
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.fft
@@ -36,10 +32,6 @@ _LINE = 100
 _ROUNDING = 1e-9
 """Against the strongest line, what single precision and the window's skirt may leave."""
 _MAX_CARRIERS = 4
-_STEADY_PULSES = 128
-"""Over this many PRIs a stray carrier is taken to keep its amplitude and phase."""
-_LEAST_LEVEL = 1e-6
-"""Bounds the ratio of the fit's weights, whose squares must stay within single precision."""
 
 
 def find_carrier(samples: Array) -> float | None:
@@ -130,32 +122,3 @@ def find_carriers(profile: Profile, pris: Array) -> list[float]:
         found.append(float((peak + between) / size + 0.5) % 1 - 0.5)
         lines.put(peak + np.arange(-count, count), 0, mode="wrap")
     return found
-
-
-def cancel_carrier(chunks: Iterable[Array], frequency: float, interval: int) -> Iterator[Array]:
-    """Subtracts a carrier, fitted anew to each block of PRIs. Gaps stay zero."""
-    block = _STEADY_PULSES * interval
-    wave = np.exp(2j * np.pi * frequency * np.arange(2 * block)).astype(np.complex64)
-
-    def less_fit(part: Array, weights: Array) -> Array:
-        carrier = wave[: part.shape[1]]
-        sizes = (part * weights) @ carrier.conj() / np.maximum(weights.sum(axis=1), 1e-30)
-        return part - sizes[:, None] * carrier * (weights > 0)
-
-    def cleaned(part: Array) -> Array:
-        valid = (part != 0).astype(np.float32)
-        # Strong echoes would pull the fit, so the quiet part of the PRI counts most.
-        rest = less_fit(part, valid)[:, : part.shape[1] // interval * interval]
-        levels = np.abs(rest).reshape(-1, interval).mean(axis=0) + np.float32(1e-30)
-        weights = np.maximum(levels.min() / levels, _LEAST_LEVEL) ** 2
-        return less_fit(part, valid * np.resize(weights, part.shape[1]))
-
-    held = None
-    for chunk in chunks:
-        held = chunk if held is None else np.hstack((held, chunk))
-        # The last block takes the remainder too: a short one would fit the echoes.
-        while held.shape[1] >= 2 * block:
-            yield cleaned(held[:, :block])
-            held = held[:, block:]
-    if held is not None:
-        yield cleaned(held)

@@ -19,9 +19,8 @@ from majorcom.radar.calibration.fit import (
     measure,
 )
 from majorcom.radar.calibration.responses import MAX_TEXT, Calibration
-from majorcom.radar.cpi.sent_pulses import PulseReader, Pulses
-from majorcom.radar.front.acquisition import static_peaks
-from majorcom.radar.front.leakage import LeakageMeter
+from majorcom.radar.front.acquisition import find_leakage
+from majorcom.radar.front.pulses import PulseReader, Pulses
 from majorcom.radar.front.screening import SWAPPED, finite, without_carriers
 from majorcom.radar.front.streams import PulseLog, Stretch
 
@@ -84,10 +83,13 @@ class Capture:
             self.push_pulses(reader.process(chunk))
             if self._pulses == len(self._words):
                 break
-        for chunk in without_carriers(self.profile, echoes):
+        for chunk in echoes:
             self.push_echoes(chunk)
             if self.full:
                 break
+        mended = without_carriers(self.profile, self._echoes[:, : self._samples])
+        self._samples = mended.shape[1]
+        self._echoes[:, : self._samples] = mended
 
     def measure(self) -> Measurement:
         """Fit a calibration to what has come."""
@@ -129,10 +131,9 @@ class Capture:
         log, stretch = PulseLog(profile), Stretch(0, finite(pris))
         log.push(pulses)
         zero = calibration.delay * rate + profile.rise_samples
-        peaks = static_peaks(profile, log, stretch, round(zero))
-        leakage = LeakageMeter(profile, log).earliest(stretch, peaks)
+        leakage = find_leakage(profile, log, stretch, round(zero))
         if leakage is None or abs(leakage.delay - zero) > self.reference.delay * rate / 2:
             return calibration
-        gains = leakage.response(profile)
+        gains = leakage.gains
         delay = (leakage.delay - zero) / rate
         return replace(calibration, leakage=gains / np.abs(gains).max(), leakage_delay=delay)

@@ -123,24 +123,3 @@ class Calibration:
                     f"the calibration has {gains.shape[0]} antennas and {gains.shape[1]} tones, "
                     f"and the profile {shape[0]} and {shape[1]}; calibrate again with this profile"
                 )
-
-
-@dataclass(frozen=True, eq=False)
-class NulledChains(Calibration):
-    """A calibration as it holds behind the front end.
-
-    Attributes:
-        nulls: the matrix, if any, that has been applied across the receivers.
-    """
-
-    nulls: Array | None = None
-
-    @staticmethod
-    def of(calibration: Calibration, delay: float, nulls: Array | None) -> "NulledChains":
-        rates = calibration.center_frequency, calibration.sample_rate
-        return NulledChains(*rates, delay, calibration.tx, calibration.rx, nulls=nulls)
-
-
-def nulls_of(calibration: Calibration) -> Array | None:
-    """What the front end has applied across the receivers, if anything."""
-    return calibration.nulls if isinstance(calibration, NulledChains) else None

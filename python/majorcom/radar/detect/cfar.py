@@ -10,12 +10,13 @@ S. O. Rice, "Mathematical analysis of random noise", Bell Syst. Tech. J. 23 and 
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from majorcom._kernels.arrays import Array
-from majorcom._kernels.jit import kernel
 from majorcom.dsp.order_statistic import column_medians
 from majorcom.profile import Profile
 
@@ -29,8 +30,13 @@ _CHANCE_SIGMAS = 3
 """The standard deviations by which a mean of noise may exceed its level by chance."""
 _NOISE_QUARTILE = 1.2
 """Above the lower quartile of the amplitudes that noise of level 1 gives the best of the beams."""
-_FAINT, _MIRROR_RATIO, _MIRROR_COLUMNS = 1000, 4, 2
-"""For `mirrored`: the SNR (30 dB), the ratio of powers, and a peak's own skirt in half cells."""
+_RIPPLE_SHARE, _RIPPLE_CELLS = 0.08, 4
+"""A filter's droop puts this share of a target's energy (-11 dB) one range cell away, and falls
+as the square of the distance up to so many cells."""
+_TRAINING = 32
+"""Half cells to each side, for a level that changes with Doppler."""
+_TRIM = 4.0
+"""Times the level: a cell with more may hold a target, and is left out of the mean."""
 _STRIPE_PEAK = 2
 """The allowance for a stripe's highest amplitude along range, over its lower quartile."""
 
@@ -44,7 +50,7 @@ def threshold(profile: Profile, pulses: int, beams: int, false_alarms: float) ->
     """
     ranges = profile.interval_samples * profile.bandwidth / profile.sample_rate
     axes = [ranges, pulses, *([CELLS_PER_BEAM * beams] if profile.tx_antennas > 1 else [])]
-    return peak_threshold(axes, false_alarms)
+    return peak_threshold(axes, false_alarms / SURVIVORS)
 
 
 def peak_threshold(axes: Sequence[float], false_alarms: float) -> float:
@@ -52,7 +58,7 @@ def peak_threshold(axes: Sequence[float], false_alarms: float) -> float:
     level = 20.0
     for _ in range(8):
         peaks = math.prod(cells * math.sqrt(level * math.pi / 3) for cells in axes)
-        level = math.log(SURVIVORS * peaks / false_alarms)
+        level = max(math.log(peaks / false_alarms), 1.0)
     return level
 
 
@@ -71,16 +77,50 @@ def noise_levels(profile: Profile, pulses: int, means: Array) -> Array:
     return np.maximum(pooled, means.max(axis=1) / chance)
 
 
-def window_levels(power: Array, width: int) -> Array:
-    """The noise at each delay of a tapered map (Dopplers, beams, delays) with targets in it.
+def trimmed_means(power: Array, looks: int = 1) -> Array:
+    """The mean noise in each column of a map (Dopplers, ...) that also holds targets.
 
-    The median over Doppler ignores them. It is averaged over `width` delays and over the beams,
-    unless one beam stands out by more than chance.
+    A cell is the sum of `looks` powers. The median says which cells to leave out.
     """
-    medians = column_medians(power) / math.log(2)
-    smooth = uniform_filter1d(medians, width, axis=1, output=float, mode="reflect")
-    chance = 1 + _CHANCE_SIGMAS / math.sqrt(len(power))
-    return np.maximum(smooth.mean(axis=0), smooth.max(axis=0) / chance)
+    cut = special.gammainccinv(looks, math.exp(-_TRIM))
+    limits = column_medians(power) * np.float32(cut / special.gammaincinv(looks, 0.5))
+    kept = power <= limits
+    share = special.gammainc(looks + 1, cut) / special.gammainc(looks, cut)
+    return np.einsum("i...,i...->...", power, kept) / np.maximum(kept.sum(axis=0), 1) / share
+
+
+def pooled_levels(levels: Array, width: int, cells: float) -> Array:
+    """Levels (beams, delays) from so many `cells` each, averaged over `width` delays and the beams.
+
+    A beam that stands out by more than chance keeps its own mean.
+    """
+    smooth = uniform_filter1d(levels, width, axis=1, output=float, mode="reflect")
+    return np.maximum(smooth.mean(axis=0), smooth.max(axis=0) / (1 + _CHANCE_SIGMAS / cells**0.5))
+
+
+def effective_looks(snrs: Array, looks: int) -> float:
+    """Looks that share some noise count as fewer, and the spread of a map's cells tells how few."""
+    if looks == 1:
+        return 1.0
+    low, middle, high = np.quantile(snrs, special.ndtr([-1, 0, 1]))
+    return float(np.clip((2 * middle / (high - low + 1e-30)) ** 2, 1, looks))
+
+
+def estimated_threshold(level: float, cells: float, looks: float = 1) -> float:
+    """What takes the place of the threshold `level` if the noise is a mean of so many `cells`.
+
+    With several `looks` it is for their mean, which passes it as seldom.
+    """
+    share = special.betaincinv(cells * looks, looks, math.exp(-level))
+    return float(cells * (1 / share - 1))
+
+
+def colour(row: Array, column: int) -> float:
+    """The level around a column of a map's row, over that of the whole row; 1 at least."""
+    around = np.take(row, column + np.arange(-_TRAINING, _TRAINING + 1), mode="wrap")
+    ratio = float(np.median(around) / (np.median(row) + 1e-30))
+    # From few cells the level is less sure, and the more so the more it rests on them.
+    return max(ratio, 1) * min(max(ratio, 1), 1 + _CHANCE_SIGMAS / 2 / math.sqrt(_TRAINING))
 
 
 def stripes(power: Array, columns: Array, level: float) -> Array:
@@ -96,35 +136,6 @@ def stripes(power: Array, columns: Array, level: float) -> Array:
     )
 
 
-def mirrored(power: Array, cells: Array, levels: Array) -> Array:
-    """Which of these (row, column) of the map are faint, and as strong at the opposite Doppler.
-
-    So is what the leakage's wander leaves on the clutter.
-    """
-    rows, columns = cells.T
-    own, others = power[rows, columns], power[rows[:, None], -columns[:, None] + np.arange(-1, 2)]
-    apart = np.minimum(columns, power.shape[1] - columns) > _MIRROR_COLUMNS
-    return apart & (own < _FAINT * levels[rows]) & (own < _MIRROR_RATIO * others.max(axis=1))
-
-
-@kernel("i8[:, ::1](f4[:, ::1], f4[::1])")
-def peaks(power: Array, limits: Array) -> Array:
-    """The (row, column) of each cell above its row's limit and its four neighbours."""
-    rows, columns = power.shape
-    found = []
-    for i in range(rows):
-        row, limit, above = power[i], limits[i], 0
-        for j in range(columns):
-            above += row[j] > limit
-        for j in range(columns if above else 0):
-            if (
-                row[j] > limit
-                and row[j] >= max(row[j - 1], power[max(i - 1, 0), j])
-                and row[j] > row[(j + 1) % columns]
-                and (i == rows - 1 or row[j] > power[i + 1, j])
-            ):
-                found.append((i, j))
-    result = np.empty((len(found), 2), np.int64)
-    for index, (i, j) in enumerate(found):
-        result[index, 0], result[index, 1] = i, j
-    return result
+def ripple(cells: Any) -> Any:
+    """The most of a target's energy that an unknown gain across the tones puts this far away."""
+    return _RIPPLE_SHARE / np.maximum(cells, 0.5) ** 2 * (cells < _RIPPLE_CELLS)

@@ -1,1 +1,1 @@
-"""The radar's front end: what is done to the echoes before they are cut into intervals."""
+"""The front end: pairs the pulses with their echoes, and finds and holds the delay."""

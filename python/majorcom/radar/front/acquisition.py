@@ -15,7 +15,10 @@ import scipy.fft
 from majorcom._kernels.arrays import Array
 from majorcom.dsp.tone_correlator import ToneCorrelator
 from majorcom.profile import Profile
-from majorcom.radar.front.streams import PulseLog, Stretch
+from majorcom.radar.disturbance.design import Design
+from majorcom.radar.disturbance.leakage import Leakage, Responses
+from majorcom.radar.front.streams import Gates, PulseLog, Stretch
+from majorcom.radar.plan import clutter_pulses
 
 _FOLD_SIGMAS = 4
 """A pulse must stand this many standard deviations out of the folded noise."""
@@ -35,6 +38,10 @@ _FAINTEST = 0.01
 """Of the strongest static return's power: an earlier one with less may be the hops' sidelobe."""
 _SKIRT = 2
 """Times the strongest return's envelope, in power, which an earlier one must exceed."""
+_DISAGREEMENT = 0.4
+"""Of two fits' sum, the most that their difference may be: they then correlate by 0.7."""
+_FOREIGN_PEAK, _FOREIGN_SHARE = 10.0, 0.15
+"""Tones that were not sent, and stand out by the first of these, have that share of the power."""
 
 
 class Hops(NamedTuple):
@@ -100,31 +107,71 @@ def _hop_scores(profile: Profile, log: PulseLog, levels: Array, first: int, end:
     return scores / math.sqrt(max(share * (1 - share), 1e-9))
 
 
-def static_peaks(profile: Profile, log: PulseLog, stretch: Stretch, near: int) -> list[int]:
-    """Delays around `near` at which to look for the leakage, the likelier first.
+def least_pulses(profile: Profile) -> int:
+    """The fewest pulses in which the leakage can be found: both halves must tell it."""
+    return max(clutter_pulses(profile), 64)
 
-    They are that of the strongest static return, and before it that of any distinct earlier one.
+
+def find_leakage(profile: Profile, log: PulseLog, stretch: Stretch, near: int) -> Leakage | None:
+    """The earliest strong static return of pulse 0 around sample `near`, in finite echoes.
+
+    It counts only if the two halves of the pulses agree on it, as they do not for what moves.
     """
     interval, length = profile.interval_samples, profile.pulse_samples
     side = min(interval, _FARTHEST_SAMPLES + length)
     width = 2 * side + length
     before, offset = divmod(near - side - stretch.start, interval)
+    if stretch.rows.shape[1] < offset + width:
+        return None
     windows = np.lib.stride_tricks.sliding_window_view(stretch.rows, width, 1)[:, offset::interval]
-    words, weights, _ = log.read(-before, windows.shape[1] - before)
-    weights = weights * windows[0].any(axis=1)[:, None]
-    mean, times = windows.mean(axis=1, keepdims=True), np.arange(width)
-    profiles = np.zeros((len(windows), len(windows), 2 * side, _STEPS), complex)
-    fractions = (np.arange(_STEPS) - _STEPS // 2) / _STEPS
-    for tone, offset_hz in enumerate(profile.tone_offsets):
-        sent = np.where(words == tone, weights, 0)
-        used, turn = sent.any(axis=1), 2j * np.pi * offset_hz / profile.sample_rate
-        if used.any():
-            responses = np.linalg.pinv(sent[used], 1e-3) @ (windows[:, used] - mean)
-            sums = _sliding_sums(responses * np.exp(-turn * times), length)
-            profiles += sums[..., None] * np.exp(turn * (times[1 : 2 * side + 1, None] + fractions))
-    power = (np.abs(profiles) ** 2).sum(axis=(0, 1)).max(axis=1)
+    pulses = log.read(-before - 1, windows.shape[1] - before)
+    sizes = np.abs(pulses.weights).max(axis=1)
+    pulses = pulses._replace(weights=pulses.weights / np.float32(sizes.max() or 1))
+    rows, valid = Gates(np.ascontiguousarray(windows), width).rows()
+    used = np.flatnonzero(valid & (sizes[1:] > 0))
+    if len(used) < least_pulses(profile):
+        return None
+    design = Design.of(profile, pulses, lags=1, images=False)
+    early, late, whole = (
+        Responses.of(profile, design.fit(rows, part), design.gram(part))
+        for part in (*np.array_split(used, 2), used)
+    )
+    for start in _static_peaks(profile, whole, 2 * side):
+        one, other = (half.tone_gains(profile, start) for half in (early, late))
+        if np.linalg.norm(one - other) < _DISAGREEMENT * np.linalg.norm(one + other):
+            found = whole.leakage(profile, start)
+            return found._replace(delay=found.delay + near - side)
+    return None
+
+
+def _static_peaks(profile: Profile, responses: Responses, count: int) -> list[int]:
+    """Where the strongest static return starts, and before it any distinct earlier one."""
+    length = profile.pulse_samples
+    times, fractions = np.arange(count + length), (np.arange(_STEPS) - _STEPS // 2) / _STEPS
+    turns = 2j * np.pi * np.array(profile.tone_offsets)[:, None] / profile.sample_rate
+    mixed = responses.values[..., : len(times)] * np.exp(-turns * times)[:, None]
+    phases = np.exp(turns[..., None] * (times[1 : count + 1, None] + fractions))
+    matched = np.einsum("lmrt,mts->lrts", _sliding_sums(mixed, length), phases)
+    power = (np.abs(matched) ** 2).sum(axis=(0, 1)).max(axis=1)
     peak, extent = int(power.argmax()), length + profile.rise_samples
     skirt = _SKIRT * np.maximum(1 - (peak - np.arange(peak)) / extent, 0) ** 2 + _FAINTEST
     earlier = np.where(power[:peak] > skirt * power[peak], power[:peak], 0)
-    peaks = [int(earlier.argmax()), peak] if earlier.any() else [peak]
-    return [near - side + 1 + place for place in peaks]
+    return [int(earlier.argmax()) + 1] * bool(earlier.any()) + [peak + 1]
+
+
+def is_foreign(profile: Profile, log: PulseLog, stretch: Stretch, offset: int, delay: int) -> bool:
+    """Whether the pulses at `offset` in each PRI are not those sent `delay` samples earlier.
+
+    An echo, moving or not, has its power on the tones of its own pulse and the one before.
+    """
+    interval = profile.interval_samples
+    pris = stretch.rows[:, offset:][:, : (stretch.pris.shape[1] - 1) * interval]
+    pris = pris.reshape(len(pris), -1, interval) / np.abs(pris).max(initial=1e-30)
+    power = (np.abs(ToneCorrelator(profile).amplitudes(pris)) ** 2).sum(axis=0, dtype=float)
+    first = (stretch.start + offset - delay + profile.pulse_samples // 2) // interval
+    words, weights, _ = log.read(first - 1, first + len(power))
+    hops = (words[:, :, None] == np.arange(profile.tones)).any(axis=1) & (weights[:, :1] != 0)
+    # Noise and wide-band interference do not stand out from a pulse's median tone.
+    peaks = np.where(power > _FOREIGN_PEAK * np.median(power, axis=1, keepdims=True), power, 0)
+    unsent = peaks[~(hops[1:] | hops[:-1])].sum()
+    return bool(hops.any() and unsent > _FOREIGN_SHARE * power.sum())

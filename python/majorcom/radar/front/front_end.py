@@ -1,103 +1,84 @@
-"""The front end: stands before an assembler of intervals, and offers the same calls.
+"""The monostatic front end: pairs each block of pulses with its echoes, and has them cancelled.
 
-Whatever aligns, screens or blanks the echoes belongs here, so that it serves intervals of any
-length. The assembler is left to collect pulses and whole PRIs, of which one of zeros is not valid.
-The calibration that it gets has for its delay the place of range zero in those PRIs.
+Blocks are counted in pulses, so the result does not depend on how the input was cut. A block that
+ends out of step waits, with the echoes that it has, until `alignment` has found the leakage again.
 """
 
 import math
-from collections import deque
-from typing import Any
 
 import numpy as np
 
-from majorcom._kernels.arrays import Array, Samples
+from majorcom._kernels.arrays import Samples
 from majorcom.errors import InputError
-from majorcom.radar.calibration.responses import Calibration, NulledChains
+from majorcom.radar.calibration.responses import Calibration
 from majorcom.radar.calibration.watch import CalibrationWatch
-from majorcom.radar.cpi.assembler import Cpi, CpiAssembler
-from majorcom.radar.cpi.sent_pulses import Pulses
-from majorcom.radar.front.alignment import UNALIGNED, Aligner
-from majorcom.radar.front.cleaning import Cleaner, blanked
-from majorcom.radar.front.streams import EchoBuffer, PulseLog, Stretch
-from majorcom.radar.resolutions import MAX_PULSES, MIN_PULSES
+from majorcom.radar.disturbance.canceller import STEADY_FLOOR, Canceller, Look
+from majorcom.radar.disturbance.interference import ranked
+from majorcom.radar.disturbance.leakage import Responses
+from majorcom.radar.disturbance.strays import STRAY_MISFIT
+from majorcom.radar.front.alignment import LEAST_SLIP, Aligner
+from majorcom.radar.front.block import Block, Reception
+from majorcom.radar.front.pulses import Pulses
+from majorcom.radar.front.screening import Screen, probe_pulses
+from majorcom.radar.front.streams import EchoBuffer, Gates, PulseLog, Stretch
+from majorcom.radar.plan import Plan
+from majorcom.radar.resolutions import MAX_PULSES
 
-_BLOCK_VALUES = 1 << 20
-"""Samples over all antennas in a block: 8 MB, and long against a burst of interference."""
-_SPARE_PROBES = 3
-"""The aligner's probe is kept behind each block, and moved only once in about so many lengths."""
 _GUARD = 3
-"""Samples of a PRI before a self-aligned pulse. A filter rings ahead of it too, and the clutter
-filter cannot take that out of the PRI before."""
+"""Samples of a PRI before a self-aligned pulse. A filter rings ahead of it too, and the model
+cannot take that out of the PRI before."""
 _MOST_FRACTION = 0.6
 """Over a half, so that noise cannot make the cut go back and forth between two samples."""
 _USUAL_LEAD = 1 << 14
 """Pulses to know ahead of the echoes, so that most losses of samples are mended at once."""
+_SLIP_MISFIT = 0.005
+"""Of the leakage's energy: the misfit of a slip of a twentieth of a sample."""
 
 
 class FrontEnd:
-    """Takes the two streams, and gives an assembler whole PRIs that are in step with its pulses.
-
-    It works on blocks that divide the interval evenly, so it holds no report back, and the result
-    does not depend on how the input was cut.
+    """Takes the two streams, and gives `Block`s.
 
     Args:
-        filtered: static echoes are removed further on.
         self_align: take range zero from the leakage, and not from the calibration's delay.
-        span: the pulses that are summed coherently, perhaps several of the assembler's intervals.
 
     Attributes:
         skipping: echoes are passed over as if they had not come, which costs little.
     """
 
     def __init__(
-        self,
-        assembler: CpiAssembler,
-        calibration: Calibration,
-        filtered: bool,
-        self_align: bool,
-        span: int,
+        self, plan: Plan, canceller: Canceller, calibration: Calibration, self_align: bool
     ) -> None:
-        self._assembler, self._self_align = assembler, self_align
-        profile = self._profile = assembler.profile
-        self._pulses, self._interval = assembler.pulses, profile.interval_samples
-        longest = max(_BLOCK_VALUES // (profile.tx_antennas * self._interval), MIN_PULSES)
-        self._block = -(-self._pulses // -(-self._pulses // longest))
-        self._log = PulseLog(profile)
-        self._cleaner = Cleaner(profile, self._log, filtered, span)
-        self._screen = self._cleaner.screen
-        self._aligner = Aligner(profile, self._log, self_align, self._probe, self._screen.swap)
-        spare = _SPARE_PROBES * self._aligner.probe_pulses // self._block * self._block
-        self._echoes = EchoBuffer(profile, spare * self._interval)
-        # In pulses: the interval's first, the next for the assembler, and the next to be judged.
-        self._base = self._given = self._cursor = 0
-        self._draining = self._ended = self.skipping = False
-        self._epoch: int | None = None
-        self._shift, self._origin = 0, np.inf
-        self._watch = CalibrationWatch(calibration)
-        self._taken: deque[tuple[int, int, float | None]] = deque(maxlen=span // self._pulses)
-        self._calibration = calibration
+        profile = self._profile = plan.profile
+        self._plan, self._canceller, self._self_align = plan, canceller, self_align
+        self._interval, self._guard = profile.interval_samples, _GUARD * self_align
+        self._log, self._screen = PulseLog(profile), Screen(profile, plan.removes_static)
+        self._aligner = Aligner(profile, self._log, self_align, self._screen.swap)
+        self._history = max(self._aligner.probe_pulses, probe_pulses(profile) - plan.block)
+        self._echoes = EchoBuffer(plan.antennas, self._interval, 3 * self._history * self._interval)
+        # The next block's number and first pulse, and the sample at which pulse 0's PRI starts.
+        self._number = self._first = self._shift = self._lead = 0
+        self._head = np.zeros((profile.tx_antennas, 0, self._interval), np.complex64)
+        """The PRIs of the next block that came before a slip."""
+        self._lost: int | None = 0 if self_align else None
+        """While the leakage is sought: the sample up to which it has been."""
+        self._broken = False
+        """Those PRIs are all that the block will have."""
+        self._lowest, self._state, self._origin = math.inf, canceller.state, math.inf
+        self.skipping = False
+        self._calibration, self._watch = calibration, CalibrationWatch(calibration)
         self.calibrate(calibration)
-
-    @property
-    def cpi(self) -> int:
-        return self._assembler.cpi
-
-    @property
-    def full(self) -> bool:
-        return self._assembler.full
 
     @property
     def queued(self) -> int:
         """The pulses known and not yet taken, but for those whose echoes did not come."""
-        behind = max(self._given, (self._cursor - self._pulses) * self._waiting)
-        return self._assembler.queued + max(self._log.end - behind, 0)
+        heard = (self._lost - self._shift) // self._interval - self._plan.block if self._lost else 0
+        return max(self._log.end - max(self._first, heard), 0)
 
     @property
-    def filled(self) -> int:
-        """The samples of the current interval that have come."""
-        count = self._echoes.end - self._sample(self._base)
-        return min(max(count, 0), self._pulses * self._interval)
+    def unused(self) -> int:
+        """The pulses that have come with their echoes, and are in no block yet."""
+        heard = (self._echoes.end - self._shift) // self._interval
+        return max(min(heard, self._log.end, self._first + self._plan.block) - self._first, 0)
 
     @property
     def covered(self) -> int:
@@ -107,37 +88,14 @@ class FrontEnd:
     @property
     def wanted(self) -> int:
         """As `covered`, less the lead that the pulses need if the echoes have jumped ahead."""
-        lead = self._aligner.reach if self._aligner.lost else _USUAL_LEAD
+        lead = _USUAL_LEAD if self._lost is None else self._aligner.reach
         return self.covered - lead * self._interval
 
     @property
     def listens_on(self) -> bool:
         """Whether echoes beyond those `covered` may be of use, once all the pulses are known."""
-        return self._waiting and self._cursor < self._log.end + self._aligner.reach
-
-    @property
-    def reception(self) -> dict[str, Any]:
-        """The fields of `Report` that tell how the span that was last taken came in."""
-        counts, bursts, delays = zip(*self._taken, strict=True)
-        return {
-            "delay_s": next((delay for delay in delays[::-1] if delay is not None), None),
-            "blanked": sum(bursts) / sum(counts),
-            "nulling": self._cleaner.nulls is not None,
-            "calibration_error_deg": self._watch.error_deg,
-        }
-
-    @property
-    def _waiting(self) -> bool:
-        """The echoes of the pulses that were judged last may yet come, if samples were added."""
-        return self._self_align and self._aligner.lost and not self._ended
-
-    @property
-    def _skips(self) -> bool:
-        return self.skipping and not self._waiting
-
-    @property
-    def _guard(self) -> int:
-        return _GUARD * self._self_align
+        last = self._sample(self._log.end + self._aligner.reach)
+        return self._lost is not None and self._lost < last
 
     def _sample(self, pulse: int) -> int:
         return pulse * self._interval + self._shift
@@ -146,158 +104,267 @@ class FrontEnd:
         """Use another calibration, from the next interval that starts."""
         calibration.check(self._profile)
         self._next_calibration = calibration
-        if self._given == self._base and not (self._echoes.end and self.filled):
-            self._start()
-
-    def _start(self) -> None:
-        if self._calibration is not self._next_calibration:
-            # Its delay shifts the samples, and may be what first aligns echoes with pulses.
-            self._screen.renew()
-            self._watch, self._origin = CalibrationWatch(self._next_calibration), np.inf
-            self._aligner.recheck()
-        self._calibration = self._next_calibration
-        calibration, rate = self._calibration, self._profile.sample_rate
-        delay = calibration.delay * rate + self._profile.rise_samples
-        self._aligner.expect(delay, -calibration.leakage_delay * rate)
-        self._epoch, self._blanked = None, np.zeros(self._pulses, bool)
-        self._align()
-
-    def _align(self) -> None:
-        """Follow the aligner: by whole samples only, once the interval holds echoes."""
-        zero, lead = self._aligner.zero, self._guard + self._profile.rise_samples
-        if self._epoch is None:
-            fraction = math.remainder(zero, 1)
-            kept = fraction + np.round(self._origin - lead - fraction)
-            self._origin = lead + (float(kept) if abs(kept) < _MOST_FRACTION else fraction)
-        self._shift = round(zero - self._origin)
+        if not self._echoes.end or self._echoes.end <= self._sample(self._first):
+            self._start_block()
 
     def resume(self, earlier: "FrontEnd") -> None:
         """After a restart of both streams: put the leakage back where `earlier` had it."""
         self._aligner.resume(earlier._aligner)
 
-    def push(self, pulses: Pulses) -> None:
+    def push(self, pulses: Pulses, lead: int | None = None) -> None:
+        """Take pulses. The first ones may say that their stream began `lead` samples earlier."""
+        if lead is not None and lead != self._lead:
+            self._lead = lead
+            self._start_block()
         self._log.push(pulses)
 
-    def fill(self, rows: Samples) -> int:
-        """Take samples (contiguous complex64 rows) until an interval is full; returns how many."""
-        used = 0
-        while not self.full:
-            closing = self._base + self._pulses
-            held = self._aligner.reach * self._waiting
-            if closing <= min(self._cursor - held, self._log.end):
-                self._give_silence(closing)
-                continue
-            place = (self._cursor - self._base) % self._pulses
-            end = self._cursor + min(self._block - place % self._block, self._pulses - place)
-            if self._draining:
-                heard = -(-(self._echoes.end - self._shift - self._guard) // self._interval)
-                # Echoes beyond the last pulse may be those of earlier ones, in another alignment.
-                end = min(end, heard, heard if self._waiting else self._log.end)
-                if end <= self._cursor:
-                    break
-            else:
-                until = self._sample(end if end <= self._log.end else self._overdue(end))
-                self._echoes.forget(self._sample(self._cursor - self._aligner.probe_pulses))
-                take = self._echoes.skip if self._skips else self._echoes.fill
-                used += take([row[used:] for row in rows], until)
-                if self._echoes.end < until:
-                    break
-                if end > self._log.end and not self._aligner.slipped:
-                    raise InputError(
-                        f"the radar has the echoes of {self.filled // self._interval} pulses but "
-                        f"only {self.queued} of the pulses; push what was sent before its echoes"
-                    )
-            self._advance(end)
-        return used
-
-    def _overdue(self, end: int) -> int:
-        """How far the echoes may run on while the pulses up to `end` are not known."""
-        if self._waiting:
-            return end
-        latest = end + min(self._pulses, MAX_PULSES)
-        return latest if self._aligner.slipped else min(latest, self._base + self._pulses)
-
-    def _advance(self, end: int) -> None:
-        """Judge the block from the cursor to `end`, and pass on what it holds."""
-        first, self._cursor = self._cursor, end
-        self._log.forget(min(self._given, max(self._aligner.oldest, end - self._aligner.reach)))
-        if self._sample(end) <= self._echoes.start or self._skips:
+    def _start_block(self) -> None:
+        """Between intervals: take a new calibration, and follow a slow drift of the leakage."""
+        if self._number % self._plan.step:
             return
-        block = self._echoes.read(self._sample(first), end - first)
-        # Samples that are not finite only make their PRIs invalid.
-        with np.errstate(over="ignore", invalid="ignore"):
-            block, bursts = self._cleaner.clean(block, first, may_turn=self._epoch is None)
-            mirrored, known = self._screen.swapped, self._aligner.leakage
-            passed, epoch, again = self._aligner.judge(block, first)
-        if end <= self._base + self._pulses:
-            self._blanked[first - self._base : end - self._base] = bursts
-        if leakage := self._aligner.leakage:
+        if self._calibration is not self._next_calibration:
+            # Its delay shifts the samples, and may be what first aligns echoes with pulses.
+            self._calibration, self._state = self._next_calibration, None
+            self._watch = CalibrationWatch(self._calibration)
+            self._screen.renew()
+        calibration, rate, shift = self._calibration, self._profile.sample_rate, self._shift
+        delay = calibration.delay * rate + self._profile.rise_samples + self._lead
+        self._aligner.expect(delay, -calibration.leakage_delay * rate)
+        self._cut()
+        if shift != self._shift:
+            self._canceller.reset()
+
+    def _cut(self) -> None:
+        """Choose where a PRI starts, so that range zero keeps its place in it if it can."""
+        zero, lead = self._aligner.zero, self._guard + self._profile.rise_samples
+        fraction = math.remainder(zero, 1)
+        kept = fraction + np.round(self._origin - lead - fraction)
+        self._origin = lead + (float(kept) if abs(kept) < _MOST_FRACTION else fraction)
+        self._shift, self._canceller.origin = round(zero - self._origin), self._origin
+
+    def process(self, rows: Samples) -> tuple[Block | None, int]:
+        """Take samples (contiguous rows) until a block is ready; also returns how many."""
+        used = 0
+        while True:
+            end = self._first + self._plan.block
+            if self._broken:
+                return self._block(self._plan.block), used
+            if self._lost is not None:
+                if self._lost > self._sample(end + self._aligner.reach) and end <= self._log.end:
+                    return self._block(self._plan.block), used
+                until = (
+                    self._lost + max(self._plan.block, self._aligner.probe_pulses) * self._interval
+                )
+            elif end <= self._log.end or not self._aligner.slipped:
+                until = self._sample(end)
+            else:
+                # After a slip the echoes may be ahead of the pulses, and are kept for a while.
+                until = self._echoes.end + min(len(rows[0]) - used, MAX_PULSES * self._interval)
+                self._echoes.forget(until - (self._plan.block + 2 * MAX_PULSES) * self._interval)
+                used += self._echoes.fill([row[used:] for row in rows], until)
+                if used == len(rows[0]):
+                    return None, used
+                continue
+            skips = self.skipping and self._lost is None
+            used += (self._echoes.skip if skips else self._echoes.fill)(
+                [r[used:] for r in rows], until
+            )
+            if self._echoes.end < until:
+                return None, used
+            if self._lost is not None:
+                self._seek(until)
+            elif end > self._log.end:
+                raise InputError(
+                    f"the radar has the echoes of {self._plan.block} pulses but only "
+                    f"{self.queued} of the pulses; push what was sent before its echoes"
+                )
+            elif block := self._block(self._plan.block, may_wait=True):
+                return block, used
+
+    def drain(self, least: int) -> Block | None:
+        """At the end of the streams: the next block that is held, if it has `least` pulses."""
+        while True:
+            if self._lost is not None and self._lost < self._echoes.end:
+                self._seek(self._echoes.end)
+            if self._lost is not None:
+                self._aligner.report_loss()
+            heard = -(-(self._echoes.end - self._shift - self._guard) // self._interval)
+            count = min(heard, self._log.end, self._first + self._plan.block) - self._first
+            if count < least:
+                return None
+            if block := self._block(count, may_wait=self._lost is None and not self._broken):
+                return block
+
+    def _seek(self, end: int) -> None:
+        """Look for the lost leakage in the echoes up to sample `end`."""
+        since = end - self._aligner.probe_pulses * self._interval
+        slip = self._search(since, end)
+        self._lost = end if slip is None else None
+        if slip is None:
+            # The leakage may have begun in a probe that held too little of it.
+            self._echoes.forget(end - 2 * self._aligner.probe_pulses * self._interval)
+        else:
+            self._realign(slip)
+
+    def _search(self, since: int, end: int, tolerance: float = LEAST_SLIP) -> float | None:
+        aligner, start = self._aligner, max(since, self._echoes.start)
+        count = min((end - start) // self._interval, aligner.probe_pulses)
+        if count < aligner.least_pulses or not aligner.may_search(end):
+            return None
+        probe = self._echoes.read(end - count * self._interval, count)
+        swapped = self._screen.swapped
+        pris = self._screen.cleaned(probe.pris, whiten=self._self_align)
+        slip = aligner.search(Stretch(probe.start, pris), tolerance)
+        if swapped != self._screen.swapped:
+            self._canceller.reset()
+        if slip is not None:
             self._screen.settle()
-        if (
-            leakage
-            and leakage is not known
-            and self._aligner.follows
-            and self._cleaner.nulls is None
-        ):
-            self._watch.observe(leakage.response(self._profile))
-        passed = passed[: max(self._log.end - first, 0)]
-        again |= mirrored != self._screen.swapped
-        if passed.any() and mirrored == self._screen.swapped:
-            if first >= self._base + self._pulses:
-                # Earlier intervals were held for echoes that have not come. They go first.
-                self._cursor = first if first < self._log.end else end
-            elif self._epoch in (None, epoch):
-                count = int(np.flatnonzero(passed)[-1]) + 1
-                self._give(first, block.pris[:, :count], passed[:count], epoch)
-        if again:
-            self._cursor = self._given
-            if known is None:
-                self._screen.renew(carriers_only=True)
-            self._align()
+        return slip
 
-    def _probe(self, start: int, count: int) -> Stretch:
-        first = round((start - self._shift) / self._interval)
-        return self._cleaner.probe(self._echoes.read(start, count), first)
+    def _realign(self, slip: float) -> None:
+        """Go on after a slip, if the echoes on both sides of it are alike; else keep one side.
 
-    def _give(self, first: int, pris: Array, passed: Array, epoch: int) -> None:
-        self._give_silence(first)
-        self._epoch = epoch
-        self._give_pulses(pris.shape[1])
-        self._assembler.fill([row.reshape(-1) for row in blanked(pris, ~passed)])
+        After a slip by a fraction of a sample the static echoes are others. One by a PRI or more
+        means that pulses were late or lost, and that the targets have moved on meanwhile.
+        """
+        if slip >= self._interval or slip != round(slip) or self._canceller.state is None:
+            self._broken = 2 * self._head.shape[1] > self._plan.block
+            if self._broken:
+                return
+            self._head = self._head[:, :0]
+            self._canceller.reset()
+            self._screen.renew()
+        self._cut()
 
-    def _give_silence(self, end: int) -> None:
-        if end > self._given:
-            self._give_pulses(count := end - self._given)
-            self._assembler.fill_silence(count)
+    def _gates(self, count: int) -> Gates:
+        head = self._head[:, :count]
+        pris = self._echoes.read(
+            self._sample(self._first + head.shape[1]), count - head.shape[1]
+        ).pris
+        if self._lost is not None or self._broken:
+            pris = np.zeros_like(pris)
+        pris = np.hstack((head, pris)) if head.shape[1] else pris
+        return Gates(pris, self._plan.gate, self._screen.swapped)
 
-    def _give_pulses(self, count: int) -> None:
-        assembler, end = self._assembler, self._given + count
-        if self._given == self._base:
-            delay = self._origin / self._profile.sample_rate
-            assembler.calibrate(NulledChains.of(self._calibration, delay, self._cleaner.nulls))
-        assembler.push(self._log.read(self._given, end))
-        self._given = end
+    def _block(self, count: int, may_wait: bool = False) -> Block | None:
+        """The next block, of `count` pulses; None if it must wait for echoes in another place."""
+        look, end = None, self._sample(self._first + count)
+        heard = self._head.shape[1] or (self._lost is None and end > self._echoes.start)
+        if heard:
+            # Samples that are not finite only make their PRIs invalid.
+            with np.errstate(over="ignore", invalid="ignore"):
+                look = self._examine(count)
+                if may_wait and self._is_moved(look, count):
+                    return None
+        block = self._finish(look, count)
+        self._number, self._first, self._head = (
+            self._number + 1,
+            self._first + count,
+            self._head[:, :0],
+        )
+        if self._broken:
+            self._realign(math.inf)
+        elif self._lost is None:
+            self._echoes.forget(end - self._history * self._interval)
+        self._log.forget(
+            self._first - self._aligner.reach * (not self._aligner.leakage) - 2 * MAX_PULSES
+        )
+        self._start_block()
+        return block
 
-    def drain(self) -> bool:
-        """At the end of the streams: pass on what is held, until an interval is `full`."""
-        nothing = np.zeros((self._profile.tx_antennas, 0), np.complex64)
-        self._draining = True
-        self.fill(nothing)
-        if not self.full:
-            self._aligner.finish()
-            self._ended = True
-            self.fill(nothing)
-        self._draining = self._ended = False
-        return self.full
+    def _examine(self, count: int) -> Look | None:
+        """Has the canceller look at the block, once the screen has, if there is cause."""
+        first, screen, canceller = self._first, self._screen, self._canceller
+        pulses = self._log.read(first - 1, first + count)
+        canceller.expects = self._aligner.follows and self._aligner.leakage is not None
 
-    def take(self, count: int, keep: bool = True) -> Cpi:
-        """As the assembler's, with zeros for echoes that have not come."""
-        self._give_silence(self._base + count)
-        delay = (self._aligner.zero - self._profile.rise_samples) / self._profile.sample_rate
-        in_step = self._epoch not in (None, UNALIGNED)
-        self._taken.append((count, int(self._blanked.sum()), delay if in_step else None))
-        interval = self._assembler.take(count, keep)
-        self._base = self._given
-        self._cursor = max(self._cursor, self._given)
-        self._start()
-        return interval
+        def inspect() -> bool:
+            held = (self._sample(first + count) - self._echoes.start) // self._interval
+            length, swapped = min(probe_pulses(self._profile), held), screen.swapped
+            if length < 2 or self._lost is not None or self._broken:
+                return False
+            start = first + count - length
+            probe = self._echoes.read(self._sample(start), length)
+            changed = screen.inspect(self._log.read(start - 1, first + count), probe.pris)
+            if swapped != screen.swapped:
+                canceller.reset()
+            canceller.carriers, self._lowest = screen.carriers, math.inf
+            return changed
+
+        def examine() -> Look | None:
+            return canceller.examine(
+                self._gates(count), pulses, not self._number % self._plan.blocks
+            )
+
+        if inspected := screen.is_due(count):
+            inspect()
+        canceller.carriers = screen.carriers
+        look = examine()
+        if look and not inspected and screen.rested:
+            risen = look.floor > STEADY_FLOOR * self._lowest * look.scale**2
+            if (risen or look.bursts.mean() > 0.5) and inspect():
+                look = examine()
+        if look:
+            self._lowest = min(self._lowest, look.floor / look.scale**2)
+        return look
+
+    def _is_moved(self, look: Look | None, count: int) -> bool:
+        """Search the block's end if it may be out of step; true if the block must be read again."""
+        aligner, end = self._aligner, self._sample(self._first + count)
+        if look is None:
+            return False
+        kept, tolerance = 0, LEAST_SLIP
+        if aligner.leakage:
+            in_step = np.flatnonzero(look.valid & ~look.strays)
+            kept = int(in_step[-1]) + 1 if len(in_step) else 0
+            energy = float(look.found.energies[look.valid].mean())
+            (misfit,) = ranked(look.found.errors[look.valid], 0.5)
+            if not look.strays[kept:].any():
+                if misfit < STRAY_MISFIT * look.usual + _SLIP_MISFIT * energy:
+                    return False
+                kept = 0
+            tolerance += min(math.sqrt(min(misfit, look.usual) / (energy + 1e-30)), 0.5)
+        since = self._sample(self._first + kept) if kept else self._echoes.start
+        searchable = (end - since) // self._interval >= aligner.least_pulses
+        if not (searchable and aligner.may_search(end)):
+            return False
+        known, epoch, head = (
+            aligner.leakage,
+            self._canceller.epoch,
+            self._gates(count).pris[:, :kept],
+        )
+        slip, gone = self._search(since, end, tolerance), look.strays[kept:].any()
+        if slip is None and gone:
+            aligner.report_loss()
+        if slip or (slip is None and gone and self._self_align):
+            self._head = head.copy()
+            self._echoes.forget(since)
+            if slip is None:
+                self._lost = end
+            else:
+                self._realign(slip)
+            return True
+        if slip == 0 and gone and not kept:
+            # The leakage is where it was, but has another gain or other phases.
+            self._canceller.reset()
+        # A leakage that was found just now tells which of the block's pulses were out of step.
+        return epoch != self._canceller.epoch or (slip == 0 and known is None and aligner.follows)
+
+    def _finish(self, look: Look | None, count: int) -> Block:
+        profile, aligner, rate = self._profile, self._aligner, self._profile.sample_rate
+        cancelled = self._canceller.cancel(look) if look else None
+        state = cancelled.model if cancelled else self._state
+        if state and state is not self._state and aligner.follows and aligner.leakage:
+            if state.leaks and state.nulls is None and not self._broken:
+                start = round(aligner.leakage.delay) - self._shift
+                found = Responses.of(profile, state.responses, state.gram).leakage(profile, start)
+                aligner.refine(found._replace(delay=found.delay + self._shift))
+                self._origin = aligner.zero - self._shift
+                self._watch.observe(found.gains)
+            self._state = state
+        good = int(look.good.sum()) if look else 0
+        bursts = int(look.bursts.sum()) if look else 0
+        delay = (aligner.zero - profile.rise_samples - self._lead) / rate if good else None
+        notes = (self._watch.error_deg, aligner.foreign, bool(state and state.nulls is not None))
+        reception = Reception(count, bursts, count - good - bursts, delay, *notes)
+        return Block(self._first, cancelled, reception, self._calibration, self._origin)

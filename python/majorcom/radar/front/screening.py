@@ -1,34 +1,36 @@
-"""Echo screening: finds and mends faults that would make or hide targets.
+"""Echo screening: finds the faults that the canceller must be told of.
 
 The samples are taken as y + sum_i c_i exp(j 2 pi f_i t), with stray carriers f_i, and possibly with
-I and Q swapped, which mirrors the spectrum. `dsp.interference.carrier` finds and cancels the
-carriers. A swap shows in a non-coherent test: each tone's amplitude is correlated, at every delay
-and Doppler, with the pulses that used that tone, and with those that used its mirror image.
+I and Q swapped, which mirrors the spectrum. `dsp.interference.carrier` finds the carriers. A swap
+shows in a non-coherent test: each tone's amplitude is correlated, at every delay and Doppler, with
+the pulses that used that tone, and with those that used its mirror image.
 
 M. A. Richards, Fundamentals of Radar Signal Processing, 2005, chapter 6 (non-coherent integration).
 """
 
-import itertools
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
 
 from majorcom._kernels.arrays import Array
-from majorcom.dsp.interference.carrier import cancel_carrier, find_carriers
+from majorcom.dsp.interference.carrier import find_carriers
+from majorcom.dsp.interference.spatial import covariance, whitener
 from majorcom.dsp.tone_correlator import ToneCorrelator
 from majorcom.profile import Profile
-from majorcom.radar.cpi.sent_pulses import Pulses
-from majorcom.radar.front.static_free import fit_static, less_carriers, mean_power, starts_alike
-from majorcom.radar.front.streams import Stretch
-from majorcom.radar.resolutions import MIN_PULSES
+from majorcom.radar.disturbance.carriers import fit_carriers
+from majorcom.radar.disturbance.design import Design, as_complex
+from majorcom.radar.disturbance.interference import QUIET, find_bursts
+from majorcom.radar.front.pulses import Pulses
+from majorcom.radar.front.streams import Gates
+from majorcom.radar.plan import clutter_pulses
 
 SWAPPED = "I and Q are swapped between what was sent and its echoes; the echoes were put right"
 
-_PROBE_PULSES = 1024
-_PROBE_VALUES = 1 << 21
-"""The probe, the start of the stream that is examined, ends at either limit to bound the cost."""
+_PROBE_PULSES, _PROBE_VALUES = 1024, 1 << 20
+"""A probe ends at either limit, to bound the cost."""
 _GLANCE_PULSES = 64
 """Enough to see the leakage's hops, which on most arrays settles the swap at little cost."""
 _HOP_CONTRAST = 2.0
@@ -36,54 +38,46 @@ _HOP_CONTRAST = 2.0
 _HOP_RATIO = 3.0
 """It must also be this many times its rival's: each code picks up some of the other's echoes."""
 _HIDING = 3
-"""Static echoes with this many times the power of all else can hide a carrier, or pull its fit."""
+"""Static echoes with this many times the power of all else can hide a carrier."""
 _STATIC_CYCLES = 0.01
 """A carrier that turns less than this from PRI to PRI, summed over the probe, is like clutter."""
+_HARMLESS = 1e-2
+"""Of the strongest samples' power: weaker interference does not hinder a search of the delay."""
+_RECHECK = 2.0
+"""s at most until carriers that are being removed are measured again, as they may have gone."""
 
 _log = logging.getLogger(__name__)
 
 
-class Screen:
-    """Examines the first blocks that hold pulses and echoes, and logs each fault once.
+def probe_pulses(profile: Profile) -> int:
+    values = profile.tx_antennas * profile.interval_samples
+    return max(min(_PROBE_PULSES, _PROBE_VALUES // values), 32)
 
-    It waits for no samples: it judges the first block alone, and judges again each time that the
-    probe has doubled. Once the probe is full it does no more work, until it is renewed.
+
+class Screen:
+    """Examines probes of the echoes, and logs each fault once.
+
+    It waits for no samples: it judges the first block, and again each time that the stream has
+    doubled, until a probe is full. From then on it looks only if it is given a reason.
 
     Args:
-        filtered: a clutter filter follows, which removes exactly a carrier that repeats in every
-            PRI, as DC does.
+        filtered: static echoes are removed, and with them a carrier that repeats in every PRI.
+
+    Attributes:
+        carriers: those to remove, in cycles a sample, with I and Q the right way round.
     """
 
     def __init__(self, profile: Profile, filtered: bool) -> None:
         self._profile, self._filtered = profile, filtered
         self._named: list[float] = []
-        self._carriers: list[float] = []
-        self._moving: list[float] = []
-        self.swapped = False
-        self._settled = False
-        self._next = 0
-        self._tests_swap = True
+        self.carriers: list[float] = []
+        self.swapped = self._settled = False
         self.renew()
 
-    @property
-    def probing(self) -> bool:
-        """Whether `inspect` wants more blocks."""
-        return self._left > 0
-
-    @property
-    def cancels(self) -> bool:
-        return bool(self._moving if self._filtered else self._carriers)
-
-    @property
-    def faults(self) -> tuple[bool, list[float]]:
-        """All that `mend` depends on."""
-        return self.swapped, self._carriers
-
-    def renew(self, carriers_only: bool = False) -> None:
-        """Start another probe."""
-        self._tests_swap = not carriers_only or (self._tests_swap and self.probing)
-        self._probe: list[tuple[Pulses, Array]] = []
-        self._left, self._judged = _probe_pulses(self._profile), 0
+    def renew(self) -> None:
+        """Examine the stream as if it began now."""
+        self._heard = self._judged = self._idle = 0
+        self._pause = 0.0
 
     def settle(self) -> None:
         """Take I and Q to be right as they are now."""
@@ -92,73 +86,98 @@ class Screen:
     def swap(self) -> None:
         """Take I and Q to be the other way round than so far."""
         self.swapped, self._settled = not self.swapped, True
+        self.carriers = [-frequency for frequency in self.carriers]
+        self._named = [-frequency for frequency in self._named]
         _log.warning(SWAPPED)
 
-    def mend(self, pulses: Pulses, pris: Array) -> Array:
-        """Echoes (L_R, pulses, interval_samples) without the known faults; a copy if it has any.
+    def is_due(self, pulses: int) -> bool:
+        """Count a block of so many pulses; returns whether it should be inspected in any case."""
+        self._heard, self._idle = self._heard + pulses, self._idle + pulses
+        full = probe_pulses(self._profile)
+        if self._judged < full:
+            return self._heard >= min(2 * self._judged, full)
+        return bool(self.carriers) and self._idle > self._pause
 
-        `pulses` are theirs, and the one before them.
+    @property
+    def rested(self) -> bool:
+        """Whether a rise of the floor is worth a probe. Those that find nothing grow rare."""
+        return self._idle > self._pause / 8
+
+    def inspect(self, pulses: Pulses, pris: Array) -> bool:
+        """Learn from echoes (L_R, PRIs, interval_samples); returns whether the faults changed.
+
+        `pulses` are those of the PRIs, after the one before them.
         """
-        carriers = self._carriers
-        if carriers and not self._filtered:
-            # The cancellers keep gaps as zeros, which mark a PRI as not valid.
-            pris, carriers = _cancelled(finite(pris), carriers), []
-        elif carriers and starts_alike(pulses):
-            carriers = self._moving
-        if self.swapped:
-            pris, carriers = 1j * pris.conj(), [-frequency for frequency in carriers]
-        return less_carriers(self._profile, pulses, pris, carriers) if carriers else pris
-
-    def inspect(self, pulses: Pulses, block: Stretch) -> None:
-        """Learn from a block of echoes, and the pulses as `mend` takes them."""
-        if not (self._left and pulses.weights.any() and block.pris.any()):
-            return
-        if block.start != self._next:
-            # A carrier's phase must run on through the probe, so it cannot span a jump.
-            self._probe = []
-        pris = finite(block.pris[:, : self._left]).copy()
-        self._probe.append((pulses.select(slice(bool(self._probe), pris.shape[1] + 1)), pris))
-        self._left, self._next = self._left - pris.shape[1], block.end
-        count = sum(part.shape[1] for _, part in self._probe)
-        if count >= max(2 * self._judged if self._left else self._judged + 1, MIN_PULSES):
-            sent, parts = zip(*self._probe, strict=True)
-            self._judge(Pulses.join(sent), np.hstack(parts) if len(parts) > 1 else parts[0])
-            self._judged = count
-        if not self._left:
-            self._probe = []
-
-    def _find_carriers(self, pulses: Pulses, pris: Array) -> list[float]:
+        profile, before = self._profile, (self.swapped, len(self.carriers), len(self._named))
         # A length with a large prime factor would make the transform ten times slower.
         count = next(n for n in range(pris.shape[1], 0, -1) if scipy.fft.next_fast_len(n) == n)
-        pulses, pris = pulses.select(slice(count + 1)), pris[:, :count]
-        profile, valid = self._profile, pris[0].any(axis=1)
-        found = find_carriers(profile, pris)
-        if not (self._filtered and valid.any()):
-            return found
-        upright = 1j * pris.conj() if self.swapped else pris
-        left = fit_static(profile, pulses, upright, valid, starts_alike(pulses)).left
-        if mean_power(pris).mean(dtype=float) < _HIDING * mean_power(left).mean(dtype=float):
-            return found
-        hidden = find_carriers(profile, 1j * left.conj() if self.swapped else left)
-        return hidden + [frequency for frequency in found if _is_new(profile, frequency, hidden)]
-
-    def _judge(self, pulses: Pulses, pris: Array) -> None:
-        profile, words = self._profile, pulses.words[1:]
-        self._carriers = self._find_carriers(pulses, pris)
-        self._moving = [f for f in self._carriers if not _is_static(profile, f, len(words))]
-        for frequency in self._carriers:
+        pulses = pulses.select(slice(-count - 1, None))
+        rows, valid = Gates(pris[:, -count:], profile.interval_samples, self.swapped).rows()
+        if not (valid.any() and pulses.weights.any()):
+            self._heard = self._judged
+            return False
+        found = self._find_carriers(pulses, rows, valid)
+        self.carriers = [f for f in found if not (self._filtered and _is_static(profile, f, count))]
+        for frequency in found:
             if _is_new(profile, frequency, self._named):
                 self._named.append(frequency)
                 _log_carrier(profile, frequency)
-        if self._tests_swap and not self._settled:
-            pris, swapped = _cancelled(pris, self._carriers), None
-            if len(words) > _GLANCE_PULSES:
-                swapped = is_swapped(profile, words[:_GLANCE_PULSES], pris[:, :_GLANCE_PULSES])
-            if swapped is None:
-                swapped = is_swapped(profile, words, pris)
-            self._settled = swapped is not None
-            if swapped:
-                self.swap()
+        if not self._settled and self._judged < probe_pulses(profile):
+            self._test_swap(pulses.words[1:], _less_carriers(profile, rows, valid, found))
+        changed = before != (self.swapped, len(self.carriers), len(self._named))
+        longest = _RECHECK / profile.pulse_interval
+        self._pause = 0 if changed else min(2 * self._pause + self._idle, longest)
+        self._judged, self._idle = self._heard, 0
+        return changed
+
+    def cleaned(self, pris: Array, whiten: bool) -> Array:
+        """Echoes without the faults that are known and without bursts, for a search of the delay.
+
+        That comes before any static model, so this goes by the quietest samples of the PRI.
+        `whiten` also turns down steady sources, which changes the gains across the antennas.
+        """
+        rows, valid = Gates(pris, self._profile.interval_samples, self.swapped).rows()
+        with np.errstate(over="ignore", invalid="ignore"):
+            pris = _less_carriers(self._profile, rows, valid, self.carriers)
+            power = (np.square(pris.real) + np.square(pris.imag)).mean(axis=0)
+            valid &= np.isfinite(power).all(axis=1)
+        if not valid.any():
+            return np.zeros_like(pris)
+        levels = np.median(power[valid], axis=0)
+        quiet = levels <= QUIET * levels.min()
+        if 8 * quiet.sum() >= len(quiet):
+            valid &= ~find_bursts(power[:, quiet].mean(axis=1) + _HARMLESS * levels.max(), valid)[0]
+        pris[:, ~valid] = 0
+        if whiten and valid.any():
+            matrix = covariance(pris[:, valid][..., quiet].reshape(len(pris), -1))
+            matrix += _HARMLESS * levels.max() * np.eye(len(pris))
+            nulls = whitener(matrix, QUIET * np.linalg.eigvalsh(matrix)[0])
+            pris = np.tensordot(nulls.astype(np.complex64), pris, 1)
+        return pris
+
+    def _find_carriers(self, pulses: Pulses, rows: Array, valid: Array) -> list[float]:
+        profile, pris = self._profile, _as_pris(self._profile, rows)
+        found, used = find_carriers(profile, pris), np.flatnonzero(valid)
+        if len(used) < clutter_pulses(profile):
+            return found
+        pulses = pulses._replace(weights=pulses.weights / np.abs(pulses.weights).max())
+        design = Design.of(profile, pulses, images=False)
+        static = design.synthesize(design.fit(rows, used)).reshape(len(rows), len(pris), -1)
+        left = (pris - static[..., : pris.shape[2]].swapaxes(0, 1)) * valid[:, None]
+        if np.linalg.norm(pris) < math.sqrt(_HIDING) * np.linalg.norm(left):
+            return found
+        hidden = find_carriers(profile, np.ascontiguousarray(left))
+        return hidden + [frequency for frequency in found if _is_new(profile, frequency, hidden)]
+
+    def _test_swap(self, words: Array, pris: Array) -> None:
+        swapped = None
+        if len(words) > _GLANCE_PULSES:
+            swapped = is_swapped(self._profile, words[:_GLANCE_PULSES], pris[:, :_GLANCE_PULSES])
+        if swapped is None:
+            swapped = is_swapped(self._profile, words, pris)
+        self._settled = swapped is not None
+        if swapped:
+            self.swap()
 
 
 def is_swapped(profile: Profile, words: Array, pris: Array) -> bool | None:
@@ -184,29 +203,41 @@ def is_swapped(profile: Profile, words: Array, pris: Array) -> bool | None:
     return None
 
 
-def without_carriers(profile: Profile, echoes: Iterable[Array]) -> Iterator[Array]:
-    """Recorded chunks (L_R, n) less stray carriers, which are logged; it reads the probe ahead.
+def without_carriers(profile: Profile, echoes: Array) -> Array:
+    """Echoes (L_R, n) less stray carriers, which are logged. Gaps stay zero.
 
     One that repeats in every PRI, as a DC offset does, is left to the caller to remove exactly.
     """
-    antennas, interval = profile.tx_antennas, profile.interval_samples
-    wanted = _probe_pulses(profile) * interval
-    rest, seen, held = iter(echoes), [np.zeros((antennas, 0), np.complex64)], 0
-    while held < wanted and (chunk := next(rest, None)) is not None:
-        seen.append(chunk)
-        held += chunk.shape[1]
-    count = min(held, wanted) // interval
-    pris = np.hstack(seen)[:, : count * interval].reshape(antennas, count, interval)
-    chunks: Iterator[Array] = itertools.chain(iter(seen[1:]), rest)
-    for frequency in find_carriers(profile, pris) if count >= MIN_PULSES else ():
+    interval = profile.interval_samples
+    count = echoes.shape[1] // interval
+    pris = finite(echoes[:, : count * interval].reshape(len(echoes), count, interval))
+    probe = pris[:, : probe_pulses(profile)]
+    found = find_carriers(profile, np.ascontiguousarray(probe)) if count >= 32 else []
+    for frequency in found:
         _log_carrier(profile, frequency)
-        if not _is_static(profile, frequency, count):
-            chunks = cancel_carrier(chunks, frequency, interval)
-    return chunks
+    if not (moving := [f for f in found if not _is_static(profile, f, probe.shape[1])]):
+        return echoes
+    gates = Gates(pris, interval)
+    mended = _less_carriers(profile, *gates.rows(), moving) * np.float32(gates.magnitude())
+    return (mended * (pris != 0)).reshape(len(echoes), -1)
 
 
-def _probe_pulses(profile: Profile) -> int:
-    return min(_PROBE_PULSES, _PROBE_VALUES // (profile.tx_antennas * profile.interval_samples))
+def finite(pris: Array) -> Array:
+    """Echoes (L_R, pulses, interval_samples), with zeros for each PRI that is not finite."""
+    whole = np.isfinite(pris.view(np.float32)).all(axis=(0, 2))
+    return pris if whole.all() else np.where(whole[:, None], pris, np.complex64(0))
+
+
+def _as_pris(profile: Profile, rows: Array) -> Array:
+    samples = as_complex(rows).reshape(len(rows), profile.tx_antennas, -1)
+    return np.ascontiguousarray(samples[..., : profile.interval_samples].swapaxes(0, 1))
+
+
+def _less_carriers(profile: Profile, rows: Array, valid: Array, found: Sequence[float]) -> Array:
+    interval, width = profile.interval_samples, rows.shape[2] // profile.tx_antennas
+    if found:
+        rows = rows - fit_carriers(rows, valid, found, interval, width, interval)
+    return _as_pris(profile, rows)
 
 
 def _is_new(profile: Profile, frequency: float, known: list[float]) -> bool:
@@ -224,18 +255,3 @@ def _log_carrier(profile: Profile, frequency: float) -> None:
         f"the echoes hold a stray carrier {frequency * profile.sample_rate / 1e6:+z.4f} MHz "
         "from the centre; it was removed, as far as it is steady"
     )
-
-
-def finite(pris: Array) -> Array:
-    """Echoes (L_R, pulses, interval_samples), with zeros for each PRI that is not finite."""
-    whole = np.isfinite(pris.view(np.float32)).all(axis=(0, 2))
-    return pris if whole.all() else np.where(whole[:, None], pris, np.complex64(0))
-
-
-def _cancelled(pris: Array, carriers: Sequence[float]) -> Array:
-    if not carriers:
-        return pris
-    chunks: Iterable[Array] = [pris.reshape(len(pris), -1)]
-    for frequency in carriers:
-        chunks = cancel_carrier(chunks, frequency, pris.shape[2])
-    return np.hstack(list(chunks)).reshape(pris.shape)

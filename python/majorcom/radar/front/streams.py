@@ -6,8 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from majorcom._kernels.arrays import Array, Samples
+from majorcom._kernels.simd import WIDTH, room
 from majorcom.profile import Profile
-from majorcom.radar.cpi.sent_pulses import Pulses
+from majorcom.radar.front.pulses import Pulses
+from majorcom.radar.kernels.rows import split_pris
+
+_ZERO_SIGMAS = 3
+"""A quantised signal has zeros by chance; a count this many deviations above the usual is a gap."""
 
 
 class Stretch(NamedTuple):
@@ -26,15 +31,58 @@ class Stretch(NamedTuple):
         return self.start + self.pris[0].size
 
 
+class Gates(NamedTuple):
+    """The first `gate` samples of each of some PRIs (L_R, pulses, samples), for the canceller.
+
+    With `swapped`, I and Q are exchanged on the way.
+    """
+
+    pris: Array
+    gate: int
+    swapped: bool = False
+
+    def magnitude(self) -> float:
+        sizes = np.abs(self.pris[:, :: max(self.pris.shape[1] // 64, 1), : self.gate]).mean(
+            axis=(0, 2)
+        )
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return 0.64 * float(np.median(sizes)) if len(sizes) else 0.0
+
+    def load(self, scale: float, rows: Array) -> Array:
+        """Fill `rows`; a PRI that holds NaNs, or more zeros than the others, was not received."""
+        survey, length = np.zeros((2, len(rows)), np.float32), self.pris.shape[2]
+        for antenna, pris in enumerate(self.pris):
+            source, first = (
+                pris.reshape(-1).view(np.float32),
+                antenna * rows.shape[2] // len(self.pris),
+            )
+            split_pris(source, length, self.gate, first, scale, self.swapped, rows, survey)
+        sizes, zeros = survey
+        valid = np.isfinite(sizes) & (sizes > 0)
+        if valid.any() and np.ptp(zeros) > WIDTH:
+            # A simulation without noise has zeros in every PRI.
+            usual = np.median(zeros[valid])
+            valid &= zeros <= usual + WIDTH + _ZERO_SIGMAS * np.sqrt(usual)
+        return valid
+
+    def rows(self) -> tuple[Array, Array]:
+        """The rows at a size of about 1, with zeros for those not received; and which were."""
+        antennas, count, _ = self.pris.shape
+        rows = room((count, 2, antennas * (self.gate + -self.gate % WIDTH)))
+        valid = self.load(1 / (self.magnitude() or 1), rows)
+        rows[~valid] = 0
+        return rows, valid
+
+
 class EchoBuffer:
     """Samples `start` to `end` of the echoes. All others read as zeros, which mark a gap."""
 
-    def __init__(self, profile: Profile, spare: int = 0) -> None:
+    def __init__(self, antennas: int, interval: int, spare: int = 0) -> None:
         """With room for `spare` more samples, what is kept is moved less often."""
         self.start = self.end = 0
         self._spare = spare
-        self._interval = profile.interval_samples
-        self._room = np.empty((profile.tx_antennas, 0), np.complex64)
+        self._interval = interval
+        self._room = np.empty((antennas, 0), np.complex64)
         self._first = 0
 
     def forget(self, before: int) -> None:
@@ -54,11 +102,11 @@ class EchoBuffer:
                 self._room = np.empty(
                     (len(kept), min(2 * size + self._spare, longest)), np.complex64
                 )
-            for room, row in zip(self._room, kept, strict=True):
-                room[: len(row)] = row
+            for target, row in zip(self._room, kept, strict=True):
+                target[: len(row)] = row
             self._first = self.start
-        for room, row in zip(self._room, rows, strict=True):
-            room[self.end - self._first :][:count] = row[:count]
+        for target, row in zip(self._room, rows, strict=True):
+            target[self.end - self._first :][:count] = row[:count]
         self.end += count
         return count
 
@@ -108,7 +156,7 @@ class PulseLog:
             parts.append(part.select(slice(max(first - start, 0), max(end - start, 0))))
         if end > self.end or not parts:
             parts.append(self._absent(end - max(first, self.end)))
-        return Pulses.join(parts)
+        return parts[0] if len(parts) == 1 else Pulses.join(parts)
 
     def _absent(self, count: int) -> Pulses:
         return self._none.select(np.zeros(max(count, 0), int))

@@ -1,1 +1,0 @@
-"""Bistatic sensing: movers in the channel of frames that a receiver has decoded."""

@@ -1,1 +1,0 @@
-"""From the two streams to a coherent processing interval (CPI) without clutter."""

@@ -1,0 +1,1 @@
+"""The search of a short interval, pulse by pulse: CLEAN and RELAX."""

@@ -1,0 +1,1 @@
+"""One model of all that does not move, and of the interference."""

@@ -1,1 +1,0 @@
-"""A target's range, velocity and angle, off the grid."""

@@ -1,0 +1,1 @@
+"""Integration over an interval: pulse by pulse, or presummed into a cube."""

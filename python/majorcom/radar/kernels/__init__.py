@@ -1,0 +1,1 @@
+"""Compiled loops. The stages beside them make every decision."""

@@ -1,0 +1,1 @@
+"""Maps, spectrograms, trails and the cube, collected from reports."""

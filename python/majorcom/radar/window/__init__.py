@@ -1,1 +1,0 @@
-"""Long intervals, searched over a window of range and velocity."""
