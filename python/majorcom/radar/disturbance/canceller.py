@@ -38,6 +38,8 @@ _UPDATE_PULSES = 8192
 """The model learns from about so many pulses between updates. Short intervals share an update."""
 _ROUNDING = 1e-12
 """Of the samples' power: what single precision may leave of the static echo."""
+_FIT_ERROR = 1e-8
+"""The same for a fit of it, which is all that a simulation without noise leaves."""
 _LEAKAGE_SHARE, _ONSET = 0.01, 2
 """Leakage has this share of the static echo's top power within so many samples of range zero."""
 _HOPPING = 10.0
@@ -154,7 +156,7 @@ class Canceller:
         self.state: Disturbance | None = None
         self.epoch += 1
         self._scale = self._sent_scale = 0.0
-        self._fitted = self._steady = self._leaks = False
+        self._fitted = self._steady = self._leaks = self._silent = False
         self._fresh, self._since, self._seen = True, 0, 0
         self._gain, self._last_gain, self._drift = 1 + 0j, 1 + 0j, np.zeros(1)
         self._wander, self._usual = Wander(), math.inf
@@ -167,21 +169,28 @@ class Canceller:
 
         `pulses` are the block's, after the one before them.
         """
+        if self.expects and self._silent:
+            self.reset()
         if boundary:
             self._update()
         look = self._examine(echoes, pulses)
         if look is None:
             return None
+        if self.expects and self._silent:
+            return look._replace(bursts=look.bursts & False, strays=look.valid)
         loud = self._is_loud(look.floor)
         if (boundary or not loud) and self._turn_nulls(look, boundary):
             self.reset()
             return self._examine(echoes, pulses)
-        bursts = look.valid & ~look.strays if loud else look.bursts
-        if bursts.any() and self._model:
+        return self._with_bursts(look, look.valid & ~look.strays if loud else look.bursts)
+
+    def _with_bursts(self, look: Look, loud: Array) -> Look:
+        """The `loud` pulses are bursts, unless they hold the echoes of what was sent."""
+        if loud.any() and self._model:
             own, found = look.design.own(self._plan.profile), look.found
-            loudest = np.flatnonzero(bursts), self._model.emphasis, found.weighted
-            bursts = bursts & (not interference.are_echoes(own, found.rest, *loudest))
-        return look._replace(bursts=bursts)
+            rows = np.flatnonzero(loud), self._model.emphasis, found.weighted
+            loud = loud & (not interference.are_echoes(own, found.rest, *rows))
+        return look._replace(bursts=loud)
 
     def cancel(self, look: Look) -> Cancelled:
         """What moves in the block that was examined last, from which the model also learns."""
@@ -238,7 +247,7 @@ class Canceller:
         model, left = self._model, math.inf
         assert model is not None
         gross = first.found.weighted > _HOPPING * first.floor
-        look: Look | None = first._replace(bursts=first.bursts & gross)
+        look: Look | None = self._with_bursts(first, first.bursts & gross)
         for number in range(_FITS):
             if look is None or len(used := np.flatnonzero(look.good)) < _LEAST_PULSES:
                 break
@@ -279,8 +288,7 @@ class Canceller:
         valid &= np.isfinite(found.misfits)
         if valid.sum() < _LEAST_PULSES:
             return None
-        # Samples that were scaled to about 1 have a power of about 2.
-        bursts, floor = interference.find_bursts(found.weighted + np.float32(_ROUNDING), valid)
+        bursts, floor = interference.find_bursts(found.weighted + np.float32(_FIT_ERROR), valid)
         strays, usual = np.zeros(count, bool), self._usual
         if self.expects and self._fitted:
             strays = find_strays(found, valid, bursts, usual, floor)
@@ -307,6 +315,7 @@ class Canceller:
         model.emphasis[:] = interference.emphasis(plan, levels)
         self._noise = float(levels[levels <= interference.QUIET * levels.min()].mean())
         powers = model.powers(levels)
+        self._silent = self._fitted and not powers.any()
         early = powers[: math.ceil(self.origin) + _ONSET].max()
         self._leaks = plan.bistatic or bool(
             early > _LEAKAGE_SHARE * powers.max() and powers.sum() > self._noise

@@ -201,8 +201,7 @@ class FrontEnd:
         slip = self._search(since, end)
         self._lost = end if slip is None else None
         if slip is None:
-            # The leakage may have begun in a probe that held too little of it.
-            self._echoes.forget(end - 2 * self._aligner.probe_pulses * self._interval)
+            self._echoes.forget(end - self._aligner.probe_pulses * self._interval)
         else:
             self._realign(slip)
 
