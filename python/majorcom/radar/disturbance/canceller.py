@@ -135,6 +135,7 @@ class Canceller:
     Attributes:
         origin: the sample of a gate at which an echo from range zero starts.
         expects: the static echo is known to be leakage, and a pulse without it is out of step.
+        demands: so is a whole block that has no static echo at all.
         carriers: the stray carriers to remove, in cycles a sample.
         epoch: as in `Disturbance`.
         state: None until there has been a block to `cancel`.
@@ -142,7 +143,7 @@ class Canceller:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._warnings = plan, Warnings("radar")
-        self.origin, self.expects = 0.0, False
+        self.origin, self.expects, self.demands = 0.0, False, False
         self.carriers: Sequence[float] = ()
         self._nulls: Array | None = None
         self.epoch, self._pulses = 0, 0
@@ -169,14 +170,14 @@ class Canceller:
 
         `pulses` are the block's, after the one before them.
         """
-        if self.expects and self._silent:
+        if self.demands and self._silent:
             self.reset()
         if boundary:
             self._update()
         look = self._examine(echoes, pulses)
         if look is None:
             return None
-        if self.expects and self._silent:
+        if self.demands and self._silent:
             return look._replace(bursts=look.bursts & False, strays=look.valid)
         loud = self._is_loud(look.floor)
         if (boundary or not loud) and self._turn_nulls(look, boundary):

@@ -276,6 +276,7 @@ class FrontEnd:
         first, screen, canceller = self._first, self._screen, self._canceller
         pulses = self._log.read(first - 1, first + count)
         canceller.expects = self._aligner.follows and self._aligner.leakage is not None
+        canceller.demands = canceller.expects and self._self_align
 
         def inspect() -> bool:
             held = (self._sample(first + count) - self._echoes.start) // self._interval
