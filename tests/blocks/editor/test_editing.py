@@ -22,7 +22,7 @@ DEFINITIONS = {
 EXAMPLES = sorted(path.stem for path in (grc.ROOT / "flowgraphs").glob("*.grc"))
 FIXED = {
     *("seed", "channels", "port", "packet_size", "repeat", "queue_bytes", "max_bytes", "timeout"),
-    *("pulses", "duration", "sample_rate", "range_m", "angle_deg", "loop_delay"),
+    *("pulses", "duration", "sample_rate", "range_m", "angle_deg", "loop_delay", "repair"),
 }
 """The numbers that may act at the start only."""
 
