@@ -131,24 +131,6 @@ def raw_map(words, echoes, profile=USRP4, mode="wideband"):
     return power
 
 
-def detection_rate(payload, integrated_db, pulses, intervals, rng, profile=USRP4):
-    """The share of four equally faint targets an interval that is found."""
-    found = []
-    for words in itertools.islice(payload_intervals(payload, pulses, rng, profile), intervals):
-        targets = [
-            (
-                rng.uniform(500, 1800),
-                rng.uniform(low, low + 30) * 1024 / pulses,
-                rng.uniform(-5, 5),
-                1,
-            )
-            for low in (-100, -50, 20, 70)
-        ]
-        echoes = noisy(plain_echoes(USRP4, words, targets), snr_for(integrated_db, pulses), rng)
-        found += match(USRP4, pulses, detect(words, echoes, profile), targets, degrees=10)[0]
-    return np.mean(found)
-
-
 def burst_gate(count, share, length, rng):
     """True for `share` of `count` samples, in bursts of half to one and a half times `length`."""
     bursts = max(round(share * count / length), 1)

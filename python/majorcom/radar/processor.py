@@ -3,6 +3,7 @@
 from typing import Any
 
 from majorcom._config import fields
+from majorcom._config.cores import local_cores
 from majorcom._kernels.arrays import Array, Samples, sample_rows
 from majorcom.profile import Profile, steering_angle
 from majorcom.radar.calibration.responses import Calibration
@@ -26,7 +27,7 @@ from majorcom.radar.resolutions import (
     MODES,
     Settings,
 )
-from majorcom.radar.scheduler import Scheduler, cores, one_blas_thread
+from majorcom.radar.scheduler import Scheduler, one_blas_thread
 
 _RUNNING_VALUES = 1 << 23
 """The samples or sums of all the CPIs that are searched at once, to bound the memory."""
@@ -121,7 +122,9 @@ class RadarProcessor:
         search: Search = WindowSearch(plan, own) if plan.run else PulseSearch(plan)
         values = 2 * plan.cube_values if plan.run else plan.pulses * plan.gate * plan.antennas
         # A user's detector need not be safe in several threads at once.
-        workers = max(int(min(1 if own else cores(), search.lanes, _RUNNING_VALUES // values)), 1)
+        workers = max(
+            int(min(1 if own else local_cores(), search.lanes, _RUNNING_VALUES // values)), 1
+        )
         backlog = min(_BACKLOG_VALUES // values, _BACKLOG) if live and not plan.run else 0
         scheduler: Scheduler[Report] = Scheduler(workers * (overlap or live), backlog, live)
         summing: Scheduler[Any] = Scheduler(int(scheduler.threaded and bool(plan.run)), _SUMMING)

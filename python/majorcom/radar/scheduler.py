@@ -20,11 +20,6 @@ Result = TypeVar("Result")
 _LIVE_NICENESS = 5
 
 
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _give_way() -> None:
     # Only Linux gives each thread a priority of its own.
     if sys.platform == "linux":

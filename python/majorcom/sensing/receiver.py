@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator
 
+from majorcom._config.cores import local_cores
 from majorcom._kernels.arrays import Array, Samples, sample_rows
 from majorcom.detection.base import DecoderLike
 from majorcom.link.format.layout import FrameLayout
@@ -21,7 +22,7 @@ from majorcom.radar.plan import checked_false_alarms, plan_bistatic
 from majorcom.radar.plugins import Choice, make_tracker
 from majorcom.radar.report import Report
 from majorcom.radar.resolutions import BUILT_IN_TRACKER, DEFAULT_FALSE_ALARMS, Settings
-from majorcom.radar.scheduler import Scheduler, cores
+from majorcom.radar.scheduler import Scheduler
 from majorcom.sensing.report import SensingReport, bistatic_axes
 
 _PIECE_VALUES = 1 << 20
@@ -80,7 +81,9 @@ class SensingReceiver:
         self._front = FrameFront(plan, Canceller(plan), latency)
         stages = Presummer(plan), WindowSearch(plan), make_tracker(tracker, plan)
         self._pipeline = Pipeline(plan, self._front, *stages, Scheduler(), Scheduler())
-        self._thread: Scheduler[list[Report]] = Scheduler(int(overlap and cores() > 1), _QUEUED)
+        self._thread: Scheduler[list[Report]] = Scheduler(
+            int(overlap and local_cores() > 1), _QUEUED
+        )
         self.axes = bistatic_axes(profile)
         self.interval = plan.pulses * profile.pulse_interval
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -12,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from majorcom._config import fields
+from majorcom._config.cores import local_cores
 from majorcom._version import __version__
 from majorcom.analysis.sweeps.local_pool import LocalPool, refuse_inside_a_worker
 from majorcom.errors import InputError, MajorcomError, MissingDependencyError
@@ -41,11 +41,6 @@ def _run_now(function: Callable[..., Any], *arguments: Any) -> Future:
 
 
 THIS_PROCESS = Workers(_run_now, 1)
-
-
-def local_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager

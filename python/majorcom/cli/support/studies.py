@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from majorcom._config import fields
+from majorcom._config.cores import local_cores
 from majorcom.cli.support.common import progress
 from majorcom.errors import InputError
 
@@ -78,7 +79,7 @@ def open_workers(
     from majorcom.analysis.sweeps import workers as pools
 
     if scheduler is None:
-        count = pools.local_cores() if workers is None else workers
+        count = local_cores() if workers is None else workers
         count = fields.integer(count, "--workers", 1, pools.MAX_WORKERS)
         return pools.local_workers(max(1, min(count, jobs)))
     if workers is not None:
